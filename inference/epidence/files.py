@@ -1,0 +1,107 @@
+"""Where files live, and how they are read and written without loss."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import platformdirs
+
+from epidence.errors import InputError
+
+type PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030"]
+
+
+def bundled(folder: str) -> Path:
+    """`models` or `data`: inside the package in a wheel, at the root in a checkout."""
+    package = Path(__file__).parent
+    shipped = package / "bundled" / folder
+    return shipped if shipped.is_dir() else package.parents[1] / folder
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("EPIDENCE_CACHE") or platformdirs.user_cache_dir("epidence"))
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = b"" if (size := path.stat().st_size) > limit else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if max(size, len(content)) > limit:
+        raise InputError(f"{path}: the file is over the limit of {limit // 10**6:,} MB. Keep only what you need.")
+    return content
+
+
+def decode(content: bytes, label: str) -> tuple[str, str]:
+    """The text with Unix line ends, and the encoding that it was in."""
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        text = "\0"
+    text = text.rstrip("\0\x1a") if text != "\0" else text
+    if "\0" in text:
+        raise InputError(f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", ""), encoding
+
+
+def _encoding(content: bytes) -> str:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:4000]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(content)
+    return "utf-8"
+
+
+def _code_page(content: bytes) -> str:
+    import charset_normalizer
+
+    sample = b"\n".join(line for line in content[:2_000_000].splitlines() if not line.isascii())[:50_000]
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=_LEGACY_PAGES)
+    # A few accented letters fit several pages equally well: the list's order breaks the tie.
+    ranked = sorted(
+        (round(match.chaos, 1), _LEGACY_PAGES.index(name), name)
+        for match in matches
+        for name in match.could_be_from_charset
+        if name in _LEGACY_PAGES
+    )
+    return ranked[0][2] if ranked else "latin-1"
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only once it is complete."""
+    target = Path(path)
+    draft = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
+    try:
+        if target.exists() and not target.is_file() and not target.is_dir():
+            yield target  # a pipe or a terminal
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror}). Choose another place.") from None
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()

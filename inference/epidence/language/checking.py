@@ -1,0 +1,207 @@
+"""From the entries of a model file to a checked model."""
+
+import dataclasses
+import datetime as dt
+import re
+from collections.abc import Mapping, Sequence
+
+from epidence.errors import listing, suggestion
+from epidence.language.calculus import per_infected
+from epidence.language.document import Document
+from epidence.language.entries import Entry
+from epidence.language.expression import ONE, ZERO, Node, substitute, symbol, symbols
+from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series
+from epidence.language.parser import date_symbol
+from epidence.language.priors import Prior, parse_prior
+from epidence.language.scope import Scope, check_name
+
+MAX_COMPARTMENTS, MAX_ENTRIES = 1000, 5000
+DEFAULT_DISPERSION = "Exponential(lam=5)"
+
+_SECTIONS = ("define", "flows", "parameters", "initial", "observe", "reproduction", "defaults")
+
+
+def check_model(document: Document) -> Model:
+    root = Entry(document, (), document.content)
+    root.allow("format", "name", "description", "compartments", "infected", *_SECTIONS)
+    for key, example in (
+        ("compartments", 'compartments = ["S", "I", "R"] above the first [heading]'),
+        ("infected", 'infected = ["I"] above the first [heading]'),
+        ("flows", 'a [flows] section with lines such as recovery = { from = "I", to = "R", rate = "gamma" }'),
+        ("initial", 'an [initial] section with lines such as S = "population - 1"'),
+    ):
+        if not root[key].value:
+            raise root.error(f'has no "{key}"', f"Add {example}.")
+    compartments = root["compartments"].names()
+    if len(compartments) > MAX_COMPARTMENTS:
+        raise root["compartments"].error(f"has over {MAX_COMPARTMENTS:,} names, the limit", "Merge some groups.")
+    for section in _SECTIONS:
+        if len(root[section].children()) > MAX_ENTRIES:
+            raise root[section].error(f"has over {MAX_ENTRIES:,} entries, the limit", "Merge some groups.")
+    infected = root["infected"].names(compartments, "a compartment")
+    parameters = {entry.name: _parameter(entry) for entry in root["parameters"].children()}
+    scope = Scope(root, compartments, [name for name, parameter in parameters.items() if parameter.prior])
+    flows = tuple(_flow(entry, scope, infected) for entry in root["flows"].children())
+    if not any(flow.infection for flow in flows):
+        raise root["flows"].error(
+            "has no new infection: no flow enters the infected compartments at a rate that depends on them",
+            f"Check infected ({listing(infected)}), or mark a flow with new_infection = true.",
+        )
+    scope.check_switches(root["define"].children() + [entry["rate"] for entry in root["flows"].children()])
+    root["initial"].allow(*compartments)
+    numbers = {"R0": root["reproduction"]["R0"]} | {entry.name: entry for entry in root["reproduction"].children()}
+    return Model(
+        name=root["name"].text() or "model",
+        description=root["description"].text(),
+        compartments=compartments,
+        infected=infected,
+        definitions=scope.written,
+        flows=flows,
+        parameters=parameters,
+        initial={name: scope.constant(e) if (e := root["initial"][name]) else ZERO for name in compartments},
+        series={entry.name: _series(entry, scope, flows) for entry in root["observe"].children()},
+        reproduction={name: _reproduction(entry, root, scope, flows, infected) for name, entry in numbers.items()},
+        defaults=_defaults(root["defaults"]),
+        document=document,
+    )
+
+
+def _parameter(entry: Entry) -> Parameter:
+    if entry.name.startswith("dispersion_") and entry.name.removeprefix("dispersion_") in _series_names(entry):
+        raise entry.error("has the name of a series' dispersion", 'Give it as "dispersion" in [observe].')
+    if isinstance(entry.value, str) and re.match(r"\s*[A-Z]\w*\(", entry.value):
+        raise entry.error("is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.')
+    if not isinstance(entry.value, dict):
+        return Parameter(entry.name, entry.number())
+    entry.allow("prior", "value", "range", "reason")
+    prior = entry["prior"].prior() if entry["prior"] else None
+    if entry["value"]:
+        value = entry["value"].number()
+    elif prior:
+        value = float(prior.from_score(0.0))
+    else:
+        raise entry.error("has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it.")
+    limits = entry["range"].interval() if entry["range"] else None
+    return Parameter(entry.name, value, prior, limits, entry["reason"].text())
+
+
+def _series_names(entry: Entry) -> list[str]:
+    observe = Entry(entry.document, (), entry.document.content)["observe"]
+    return ["recovered", "removed", *(child.name for child in observe.children())]
+
+
+def _flow(entry: Entry, scope: Scope, infected: Sequence[str]) -> Flow:
+    entry.allow("from", "to", "rate", "new_infection")
+    source, target = (e.choice(scope.compartments, "a compartment") if e else None for e in (entry["from"], entry["to"]))
+    if source == target:
+        raise entry.error("moves nobody", 'Give it a "from", a "to", or two different compartments.')
+    if not entry["rate"]:
+        raise entry.error("has no rate", 'Add rate = "...", per person in "from" and per day.')
+    flow = Flow(entry.name, source, target, scope.expand(entry["rate"]), infection=False)
+    if entry["new_infection"]:
+        infection = entry["new_infection"].flag()
+        if infection and target not in infected:
+            raise entry.error("is marked as a new infection but does not lead to an infected compartment",
+                              'Add its "to" to infected, or remove new_infection.')  # fmt: skip
+    elif target in infected and source not in infected:
+        used = [symbol(name) for name in symbols([flow.flux]) if name in infected]
+        infection = any(share is not ZERO for share in per_infected(flow.flux, used))
+    else:
+        infection = False
+    return dataclasses.replace(flow, infection=infection)
+
+
+def _series(entry: Entry, scope: Scope, flows: Sequence[Flow]) -> Series:
+    check_name(entry, entry.name)
+    entry.allow("flows", "level", "fraction", "delay", "dispersion")
+    if entry.name in ("date", "region", "chain", "draw"):
+        raise entry.error("has a name that results use for something else", "Rename it.")
+    if bool(entry["flows"]) == bool(entry["level"]):
+        raise entry.error('needs either "flows" or "level"', 'For example { flows = ["onset"] } or { level = "I" }.')
+    if entry.name == "active" and entry["flows"]:
+        raise entry.error("counts the people who are ill now, so it is a level", 'Write { level = "I" }.')
+    scope.check_switches([entry[key] for key in ("level", "fraction") if entry[key]])
+    delay = scope.constant(entry["delay"]) if entry["delay"] else ZERO
+    return Series(
+        name=entry.name,
+        flows=entry["flows"].names([flow.name for flow in flows], "a flow") if entry["flows"] else (),
+        level=scope.expand(entry["level"]) if entry["level"] else None,
+        fraction=scope.expand(entry["fraction"]) if entry["fraction"] else ONE,
+        delay=None if delay is ZERO else delay,
+        dispersion=_dispersion(entry["dispersion"]),
+    )
+
+
+def _dispersion(entry: Entry) -> Prior | float:
+    if not entry:
+        return parse_prior(DEFAULT_DISPERSION)
+    dispersion = entry.prior() if isinstance(entry.value, str) else entry.number()
+    if (dispersion.support[0] if isinstance(dispersion, Prior) else dispersion) < 0:
+        raise entry.error("allows values below 0", f'Use a prior on positive numbers, such as "{DEFAULT_DISPERSION}".')
+    return dispersion
+
+
+def _reproduction(
+    entry: Entry, root: Entry, scope: Scope, flows: Sequence[Flow], infected: Sequence[str]
+) -> ReproductionNumber:
+    check_name(entry, entry.name)
+    if entry.name in ("Rt", "R_start", "R_end", "chain", "draw"):
+        raise entry.error("has a name that results use for something else", "Rename it.")
+    entry.allow("susceptible", "set", "time", "description")
+    entry["susceptible"].allow(*sorted(scope.compartments - set(infected)))
+    shares = {child.name: scope.constant(child) for child in entry["susceptible"].children()}
+    if shares and all(share.op == "number" for share in shares.values()):
+        values = [share.value for share in shares.values()]
+        if min(values) < 0 or abs(sum(values) - 1) > 1e-6:
+            raise entry["susceptible"].error("must be shares that add up to 1", "Give the immune their share too.")
+    changed = _changed_flows(entry["set"], root, scope, flows) if entry["set"] else tuple(flows)
+    when = entry["time"]
+    dated = isinstance(when.value, dt.date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(when.value))
+    time = date_symbol(when.date()) if dated else scope.constant(when) if when else ZERO
+    conditions = [
+        _who(entry["susceptible"].value or {}),
+        f"the rates of {when.value}" if dated else f"the rates of day {when.value or 0}",
+        *(f"{child.name} = {child.value}" for child in entry["set"].children()),
+    ]
+    description = entry["description"].text()
+    stated = f"{description}: " * bool(description) + ", ".join(conditions)
+    return ReproductionNumber(entry.name, changed, shares, time, stated)
+
+
+def _who(shares: Mapping[str, object]) -> str:
+    if len(shares) == 1:
+        return f"everyone in {next(iter(shares))}"
+    return listing(f"{share} in {name}" for name, share in shares.items()) or "everyone susceptible"
+
+
+def _changed_flows(changes: Entry, root: Entry, scope: Scope, flows: Sequence[Flow]) -> tuple[Flow, ...]:
+    settable = [name for name, kind in scope.kinds.items() if kind in ("a parameter", "a definition")]
+    replacements: dict[str, Node] = {}
+    for child in changes.children():
+        if child.name not in settable:
+            raise changes.error(f'sets "{child.name}", which is not a parameter', suggestion(child.name, settable))
+        replacements[child.name] = scope.expand(child)
+    # The new values are already written out, and may use the old ones, as in beta = "beta / 2".
+    marks = {name: symbol(f"set:{name}") for name in replacements}
+    written = substitute([scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks))
+    rates = substitute(written, {marks[name].name: node for name, node in replacements.items()})
+    return tuple(dataclasses.replace(flow, rate=rate) for flow, rate in zip(flows, rates, strict=True))
+
+
+def _defaults(entry: Entry) -> Defaults:
+    entry.allow(*(field.name for field in dataclasses.fields(Defaults)))
+    defaults = Defaults(
+        data=entry["data"].text() or None,
+        region=entry["region"].text() or None,
+        start=entry["start"].date() if entry["start"] else None,
+        end=entry["end"].date() if entry["end"] else None,
+        population=entry["population"].number() if entry["population"] else None,
+        likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood") if entry["likelihood"] else LIKELIHOODS[0],
+        series=entry["series"].names() if entry["series"] else (),
+        baseline={child.name: child.number() for child in entry["baseline"].children()},
+    )
+    if defaults.population is not None and defaults.population <= 0:
+        raise entry["population"].error("must be above 0", "Give the number of people.")
+    if defaults.start and defaults.end and defaults.end <= defaults.start:
+        raise entry["end"].error("is not after the start", "Give a later date.")
+    return defaults

@@ -1,0 +1,161 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Sharing keeps a model's size, its derivatives and its generated code in proportion to its text,
+however its definitions nest. Every walk is a loop, so depth is no limit.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import weakref
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+NUMPY: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "min": np.minimum,
+    "max": np.maximum,
+    "ge": lambda a, b: np.greater_equal(a, b) * 1.0,
+}
+
+
+class Node:
+    """A number, a symbol, or an operation on other nodes. Compared by identity."""
+
+    __slots__ = ("__weakref__", "args", "name", "op", "value")
+
+    def __init__(self, op: str, args: tuple[Node, ...], name: str, value: float) -> None:
+        self.op, self.args, self.name, self.value = op, args, name, value
+
+    def __add__(self, other: Node) -> Node:
+        return apply("add", self, other)
+
+    def __sub__(self, other: Node) -> Node:
+        return apply("sub", self, other)
+
+    def __mul__(self, other: Node) -> Node:
+        return apply("mul", self, other)
+
+    def __truediv__(self, other: Node) -> Node:
+        return apply("div", self, other)
+
+    def __neg__(self) -> Node:
+        return apply("neg", self)
+
+
+_nodes: weakref.WeakValueDictionary[tuple[object, ...], Node] = weakref.WeakValueDictionary()
+_lock = threading.Lock()
+
+
+def _node(op: str, args: tuple[Node, ...] = (), name: str = "", value: float = 0.0) -> Node:
+    with _lock:
+        return _nodes.setdefault((op, *map(id, args), name, repr(value)), Node(op, args, name, value))
+
+
+def number(value: float) -> Node:
+    return _node("number", value=float(value) + 0.0)
+
+
+def symbol(name: str) -> Node:
+    return _node("symbol", name=name)
+
+
+ZERO, ONE = number(0), number(1)
+TIME = symbol("t")
+# The time that switches see: the middle of the solver's step, so that no step straddles a switch.
+SWITCH_TIME = symbol("switch:t")
+POPULATION = symbol("population")
+
+
+def apply(op: str, *args: Node) -> Node:
+    """The operation, with numbers folded and the identities of 0 and 1 used."""
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(NUMPY[op](*(arg.value for arg in args)))
+    a, b = args[0], args[-1]
+    if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
+        return a
+    if (op == "add" and a is ZERO) or (op == "mul" and a is ONE):
+        return b
+    if (op == "mul" and ZERO in args) or (op == "div" and a is ZERO) or (op == "sub" and a is b):
+        return ZERO
+    if op == "sub" and a is ZERO:
+        return -b
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    return _node(op, args)
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return sum(terms, ZERO)
+
+
+def ordered(roots: Iterable[Node], leaves: Container[Node] = ()) -> list[Node]:
+    """Every node under the roots, each after its arguments, not descending below `leaves`."""
+    done: dict[Node, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if node in done:
+            continue
+        if expanded or node in leaves:
+            done[node] = None
+        else:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def symbols(roots: Iterable[Node]) -> list[str]:
+    return [node.name for node in ordered(roots) if node.op == "symbol"]
+
+
+def dependants(roots: Iterable[Node], sources: Container[Node]) -> set[Node]:
+    """The nodes under the roots that are, or depend on, one of the sources."""
+    found: set[Node] = set()
+    for node in ordered(roots, sources):
+        if node in sources or any(arg in found for arg in node.args):
+            found.add(node)
+    return found
+
+
+def fold(roots: Sequence[Node], leaf: Callable[[Node], Any], combine: Callable[..., Any]) -> list[Any]:
+    """Translate expressions from the bottom up: `leaf(node)`, then `combine(op, *translated)`."""
+    results: dict[Node, Any] = {}
+    for node in ordered(roots):
+        results[node] = combine(node.op, *(results[arg] for arg in node.args)) if node.args else leaf(node)
+    return [results[root] for root in roots]
+
+
+def substitute(roots: Sequence[Node], replacements: Mapping[str, Node]) -> list[Node]:
+    return fold(roots, lambda node: replacements.get(node.name, node), apply)
+
+
+def evaluate(roots: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
+    """Values of the expressions. Symbols may be arrays, which broadcast."""
+    with np.errstate(all="ignore"):
+        return fold(
+            roots,
+            lambda node: values[node.name] if node.op == "symbol" else node.value,
+            lambda op, *args: NUMPY[op](*args),
+        )
+
+
+def is_finite(root: Node) -> bool:
+    """False where the text alone holds an impossible number, as in 1/0 or log(-1)."""
+    return all(
+        math.isfinite(node.value) and not (node.op == "div" and node.args[1] is ZERO) for node in ordered([root])
+    )

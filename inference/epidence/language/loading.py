@@ -1,0 +1,90 @@
+"""Finding a model by name or path, flattening what it extends, and applying the user's changes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from epidence.errors import InputError, suggestion
+from epidence.files import PathLike, bundled, decode, read_bytes
+from epidence.language.checking import check_model
+from epidence.language.document import Document, Place, parse_document
+from epidence.language.entries import Entry
+from epidence.language.model import Model
+
+MAX_BYTES, MAX_EXTENDS = 1_000_000, 20
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda path: path.stem)}
+
+
+def load_model(source: PathLike) -> Model:
+    path = _find(str(source), Path())
+    if path is None:
+        hint = suggestion(str(source), bundled_models())
+        raise InputError(f'There is no model file or bundled model "{source}". {hint}')
+    return check_model(_flattened(path, ()))
+
+
+def model_from_text(text: str, label: str = "model") -> Model:
+    return check_model(parse_document(text, label))
+
+
+def _find(name: str, folder: Path, besides: Path | None = None) -> Path | None:
+    """A file as named, else a bundled model, else a file that lacks its ending."""
+    for path in (folder / name, bundled_models().get(name), folder / f"{name}.toml"):
+        try:
+            if path and path.exists() and not path.is_dir() and path.resolve() != besides:
+                return path
+        except (OSError, ValueError):
+            continue
+    return None
+
+
+def _flattened(path: Path, descendants: tuple[Path, ...]) -> Document:
+    label = path.name if path.parent == bundled("models") else str(path)
+    document = parse_document(decode(read_bytes(path, MAX_BYTES), label)[0], label)
+    document.content.setdefault("name", path.stem)
+    extends = Entry(document, (), document.content)["extends"]
+    if not extends:
+        return document
+    base = _find(extends.text(), path.parent, besides=path.resolve())
+    if base is None:
+        hint = suggestion(extends.text(), bundled_models())
+        raise extends.error("names neither a file beside this one nor a bundled model", hint)
+    if base.resolve() in descendants or len(descendants) >= MAX_EXTENDS:
+        raise extends.error(f"leads in a circle, or through over {MAX_EXTENDS} files", "Extend a complete model.")
+    return document.extending(_flattened(base, (*descendants, path.resolve())))
+
+
+def changed(
+    model: Model, values: Mapping[str, float | str] | None = None, priors: Mapping[str, str] | None = None
+) -> Model:
+    """The model with some parameters fixed, and others given new priors."""
+    values, priors = values or {}, priors or {}
+    if not values and not priors:
+        return model
+    document = model.document
+    for name, value in values.items():
+        place = Place(f"--set {name}={value}")
+        if name in priors:
+            raise place.error(f'"{name}" is also given a prior', "Either fix it or estimate it.")
+        number = Entry(Document(place.label, {}, {}), (name,), value if isinstance(value, str) else float(value)).number()
+        document = _with(document, model, name, {"value": number}, place)
+    for name, prior in priors.items():
+        document = _with(document, model, name, {"prior": prior}, Place(f"--prior {name}={prior}"))
+    return check_model(document)
+
+
+def _with(document: Document, model: Model, name: str, change: dict[str, Any], place: Place) -> Document:
+    # A series that is derived from active takes active's dispersion.
+    derived = {"recovered": "active", "removed": "active"} if "active" in model.series else {}
+    owners = {f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()}
+    if name in owners:
+        entry = document.content["observe"][owners[name]] | {"dispersion": next(iter(change.values()))}
+        return document.with_entry("observe", owners[name], entry, place)
+    if name not in model.parameters:
+        raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
+    old = document.content["parameters"][name]
+    kept = {key: old[key] for key in ("value", "range") if key in old} if isinstance(old, dict) else {"value": old}
+    return document.with_entry("parameters", name, kept | change | {"reason": "Given for this run."}, place)

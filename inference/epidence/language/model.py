@@ -1,0 +1,98 @@
+"""A checked model. Its expressions have their definitions written out, and are trusted from here on."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from epidence.language.document import Document
+from epidence.language.expression import Node, symbol
+from epidence.language.priors import Prior
+
+LIKELIHOODS = ("increments", "totals")
+
+
+@dataclass(frozen=True)
+class Flow:
+    name: str
+    source: str | None
+    target: str | None
+    rate: Node
+    infection: bool
+
+    @property
+    def flux(self) -> Node:
+        """People a day."""
+        return self.rate * symbol(self.source) if self.source else self.rate
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    value: float
+    prior: Prior | None = None
+    range: tuple[float, float] | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """How the model explains a series: as a sum of flows, or else as a level."""
+
+    name: str
+    flows: tuple[str, ...]
+    level: Node | None
+    fraction: Node
+    delay: Node | None
+    dispersion: Prior | float
+
+
+@dataclass(frozen=True)
+class ReproductionNumber:
+    """The conditions of a named reproduction number, and the flows under them."""
+
+    name: str
+    flows: tuple[Flow, ...]
+    shares: Mapping[str, Node]
+    time: Node
+    conditions: str
+
+
+@dataclass(frozen=True)
+class Defaults:
+    data: str | None = None
+    region: str | None = None
+    start: dt.date | None = None
+    end: dt.date | None = None
+    population: float | None = None
+    likelihood: str = "increments"
+    series: tuple[str, ...] = ()
+    baseline: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    description: str
+    compartments: tuple[str, ...]
+    infected: tuple[str, ...]
+    definitions: Mapping[str, Node]
+    flows: tuple[Flow, ...]
+    parameters: Mapping[str, Parameter]
+    initial: Mapping[str, Node]
+    series: Mapping[str, Series]
+    reproduction: Mapping[str, ReproductionNumber]
+    defaults: Defaults
+    document: Document
+
+    @cached_property
+    def susceptible(self) -> tuple[str, ...]:
+        """The compartments that new infections come from."""
+        sources = {flow.source for flow in self.flows if flow.infection}
+        return tuple(name for name in self.compartments if name in sources and name not in self.infected)
+
+    @cached_property
+    def expressions(self) -> list[Node]:
+        """Everything that the solver computes."""
+        observed = [node for s in self.series.values() for node in (s.level, s.fraction, s.delay) if node]
+        return [*(flow.rate for flow in self.flows), *self.initial.values(), *observed]

@@ -1,0 +1,1 @@
+"""Generated Runge–Kutta kernels, their exact adjoints and their cache."""

@@ -1,0 +1,167 @@
+"""A model with a batch of parameter values: one point, or a posterior. Every analysis starts from this."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epidence.errors import InputError, listing
+from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, Node, evaluate, symbols
+from epidence.language.model import Model
+from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX
+from epidence.solver.kernel import MAX_STEPS, Array, Kernel
+from epidence.solver.system import build_system
+
+MAX_DAYS = 36_500
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a model's expressions take from outside it."""
+
+    start: dt.date | None
+    population: float | None
+    baseline: Mapping[str, float]
+
+    def value(self, name: str) -> float:
+        if name.startswith(BASELINE_PREFIX):
+            return self.baseline.get(name.removeprefix(BASELINE_PREFIX), 0.0)
+        if name == POPULATION.name:
+            if self.population is None:
+                raise InputError("The model needs the population. Give --population N, or population in [defaults].")
+            return self.population
+        if self.start is None:
+            raise InputError("The model uses dates, so it needs day 0. Give --start DATE, or start in [defaults].")
+        return float((dt.date.fromisoformat(name.removeprefix(DATE_PREFIX)) - self.start).days)
+
+
+@lru_cache(maxsize=64)
+def kernel_for(model: Model, varying: tuple[str, ...] = ()) -> Kernel:
+    return Kernel(build_system(model, varying))
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Solutions as arrays of [draw, day]. A counter holds each day's new events."""
+
+    states: Mapping[str, Array]
+    outputs: Mapping[str, Array]
+    solved: np.ndarray
+
+
+@dataclass(frozen=True)
+class Draws:
+    """`values` holds an array [draw] for every parameter, and `daily` one of [draw, day] for those that vary.
+
+    Past its last day, a varying parameter keeps its last value.
+    """
+
+    model: Model
+    setting: Setting
+    values: Mapping[str, Array]
+    daily: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def at_point(cls, model: Model, setting: Setting) -> "Draws":
+        return cls(model, setting, {name: np.array([p.value]) for name, p in model.parameters.items()})
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values()), [0]))
+
+    def take(self, index: Any) -> "Draws":
+        values = {name: array[index] for name, array in self.values.items()}
+        return dataclasses.replace(self, values=values, daily={name: a[index] for name, a in self.daily.items()})
+
+    def thinned(self, most: int) -> "Draws":
+        return self.take(spread(len(self), most))
+
+    def scope(self, nodes: Sequence[Node], time: Any = 0.0) -> dict[str, Any]:
+        """What the expressions need, the state aside, as arrays that broadcast to [draw, time]."""
+        time = np.atleast_2d(time)
+        found: dict[str, Any] = {TIME.name: time, SWITCH_TIME.name: time}
+        for name in symbols(nodes):
+            if name in self.daily:
+                days = np.clip(time, 0, self.daily[name].shape[1] - 1).astype(int)
+                found[name] = np.take_along_axis(self.daily[name], days, axis=1)
+            elif name in self.values:
+                found[name] = self.values[name][:, None]
+            elif name == POPULATION.name or name.startswith((BASELINE_PREFIX, DATE_PREFIX)):
+                found[name] = self.setting.value(name)
+        return found
+
+    def constant(self, nodes: Sequence[Node]) -> list[Array]:
+        """Expressions that hold for the whole run, each as [draw, 1]."""
+        scope = dataclasses.replace(self, daily={}).scope(nodes)
+        return [value + np.zeros((len(self), 1)) for value in evaluate(nodes, scope)]
+
+    def initial_state(self) -> dict[str, Array]:
+        return dict(zip(self.model.initial, self.constant(list(self.model.initial.values())), strict=True))
+
+    def inputs(self, kernel: Kernel, days: int) -> tuple[Array, Array]:
+        """The kernel's constants [draw, constant] and daily values [draw, day, varying]."""
+        constants = np.empty((len(self), len(kernel.system.constants)))
+        for column, name in enumerate(kernel.system.constants):
+            constants[:, column] = self.values[name] if name in self.values else self.setting.value(name)
+        daily = np.empty((len(self), days + 1, len(kernel.system.varying)))
+        for column, name in enumerate(kernel.system.varying):
+            path = self.daily.get(name, self.values[name][:, None])
+            daily[:, :, column] = path[:, np.minimum(np.arange(days + 1), path.shape[1] - 1)]
+        return constants, daily
+
+    def solve(self, days: int, kernel: Kernel | None = None, strict: bool = True) -> Paths:
+        """Every draw to a relative 1e-5. One that cannot be solved is an error, or NaN if not `strict`."""
+        if not 1 <= days <= MAX_DAYS:
+            raise InputError(f"The number of days must be from 1 to {MAX_DAYS:,}, not {days:,}.")
+        kernel = kernel or kernel_for(self.model, tuple(self.daily))
+        if strict:
+            self.check_signs(self.initial_state())
+        states, out, steps = kernel.solve_batch(*self.inputs(kernel, days))
+        states[steps == 0] = out[steps == 0] = np.nan
+        names = self.model.compartments
+        paths = Paths(
+            {name: states[:, :, i] for i, name in enumerate(names)},
+            {name: out[:, :, i] for i, name in enumerate(kernel.system.outputs)},
+            steps > 0,
+        )
+        if strict and not paths.solved.all():
+            raise InputError(
+                f"{self.model.name} cannot be solved even with {MAX_STEPS:,} steps a day: a rate is too fast, grows"
+                f" without bound or divides by zero.{self._at(int(np.argmin(steps)), list(self.values))}\n"
+                "Rates are per day. Merge a compartment that empties within minutes with the next one."
+            )
+        if strict:
+            some = spread(len(self), 100)
+            self.take(some).check_signs({name: path[some] for name, path in paths.states.items()})
+        return paths
+
+    def check_signs(self, state: Mapping[str, Array]) -> None:
+        """Refuse negative rates, delays, fractions and starting numbers, along states [draw, day]."""
+        model, days = self.model, np.arange(next(iter(state.values())).shape[1])
+        rates = [flow.rate for flow in model.flows]
+        scope = self.scope(model.expressions, days) | {name: np.maximum(x, 0) for name, x in state.items()}
+        checks = [(("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()]
+        for flow, rate in zip(model.flows, evaluate(rates, scope), strict=True):
+            checks.append((("flows", flow.name), "rate", flow.rate, rate))
+        for name, series in model.series.items():
+            for kind, node in (("fraction", series.fraction), ("delay", series.delay)):
+                checks += [(("observe", name), kind, node, evaluate([node], scope)[0])] if node else []
+        for key, kind, node, result in checks:
+            result = np.broadcast_to(result, (len(self), np.shape(result)[-1] if np.ndim(result) else 1))
+            for draw, day in np.argwhere(result < -1e-9)[:1]:
+                used = [name for name in symbols([node]) if name in self.values]
+                raise model.document.place(*key).error(
+                    f'the {kind} of "{key[1]}" is negative ({result[draw, day]:.4g}) on day {day}.{self._at(draw, used)}',
+                    "Change the values, the priors or the population so that it stays at or above 0.",
+                )
+
+    def _at(self, draw: int, names: Sequence[str]) -> str:
+        return f" There, {listing(f'{n} = {self.values[n][draw]:.4g}' for n in names)}." if names else ""
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """At most `most` indices, evenly through a batch."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -1,0 +1,186 @@
+"""Source code for classical Runge–Kutta on a system, and for the exact adjoint of those steps.
+
+The state lives in scalars, what depends on parameters alone is computed once, and the four stages
+are a loop, so that the source holds each equation once. Arguments are pointers:
+
+    p       the constants                  v      [day, varying parameter]
+    states  [day, state]                   out    [day, output]; a counter's row d covers (d - 1, d]
+    tape    [step, stage, taped state]     d_*    derivatives of the target by the same
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from epidence.language.calculus import pullback
+from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, dependants, ordered, symbol, symbols
+from epidence.solver.system import TODAY_PREFIX, System
+
+FORWARD_SIGNATURE, ADJOINT_SIGNATURE = "ppiiipppi", "ppiippppp"
+
+_TEMPLATES = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}", "pow": "{} ** {}", "ge": "({} >= {}) * 1.0"}
+
+
+class _Writer:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.lines: list[str] = []
+        self.depth = 0
+        self.count = 0
+        self.states = [symbol(name) for name in system.states]
+        self.today = [symbol(TODAY_PREFIX + name) for name in system.varying]
+        self.constants = [symbol(name) for name in system.constants]
+        self.moving = [*system.derivatives, *system.counters.values(), *system.levels.values()]
+        changing = dependants(self.moving, {*self.states, *self.today, TIME, SWITCH_TIME})
+        edge = [*self.moving, *(arg for node in ordered(self.moving) if node in changing for arg in node.args)]
+        self.hoisted = [node for node in dict.fromkeys(edge) if node not in changing and node.op != "number"]
+        self.names: dict[Node, str] = {TIME: "t", SWITCH_TIME: "middle"}
+        for prefix, nodes in (("y", self.states), ("v", self.today), ("p", self.constants)):
+            for index, node in enumerate(nodes):
+                label = re.sub(r"[^A-Za-z0-9]", "_", node.name) if ":" not in node.name else ""
+                self.names[node] = f"{prefix}{index}_{label}"
+        used = set(symbols(self.moving))
+        self.taped = [index for index, name in enumerate(system.states) if name in used]
+
+    def line(self, *lines: str) -> None:
+        for text in lines:
+            self.lines.append("    " * self.depth + text)
+            self.depth += text.endswith(":")
+
+    def compute(self, roots: Sequence[Node], keep: bool = False, seeds: Mapping[Node, str] | None = None) -> list[str]:
+        """Write what the roots need, and return them as Python expressions. `keep` names them for later."""
+        names = self.names | dict(seeds or {})
+        nodes = [node for node in ordered(roots, names) if node not in names]
+        uses = dict.fromkeys(nodes, 0)
+        for node in (*roots, *(arg for node in nodes for arg in node.args)):
+            uses[node] = uses.get(node, 0) + 1
+        kept = set(roots) if keep else set()
+        for node in nodes:
+            text = self._text(node, [names[arg] for arg in node.args])
+            if node.args and (uses[node] > 1 or len(text) > 80 or node in kept):
+                self.count += 1
+                self.line(f"w{self.count} = {text}")
+                text = f"w{self.count}"
+            elif node.op in _TEMPLATES:
+                text = f"({text})"
+            names[node] = text
+        self.names |= {node: names[node] for node in kept}
+        return [names[root] for root in roots]
+
+    @staticmethod
+    def _text(node: Node, args: list[str]) -> str:
+        if node.op == "number":
+            return f"({node.value!r})" if node.value < 0 else repr(node.value)
+        return _TEMPLATES[node.op].format(*args) if node.op in _TEMPLATES else f"{node.op}({', '.join(args)})"
+
+    def open(self, header: str) -> None:
+        self.line(header, "h = 1.0 / steps")
+        self.line(*(f"{self.names[node]} = p[{index}]" for index, node in enumerate(self.constants)))
+        self.compute(self.hoisted, keep=True)
+
+    def begin_day(self) -> None:
+        """The day's state and varying parameters, as the levels see them."""
+        n = len(self.states)
+        self.line("t = day * 1.0", "middle = t")
+        self.line(*(f"{self.names[node]} = v[day * {len(self.today)} + {j}]" for j, node in enumerate(self.today)))
+        self.line(*(f"{self.names[self.states[i]]} = states[day * {n} + {i}]" for i in self.taped))
+
+    def begin_stage(self) -> None:
+        self.line(
+            "weight = h / 3.0 if (stage == 1) | (stage == 2) else h / 6.0",
+            "reach = 0.5 * h if stage < 2 else h",
+            "t = day + (step + 0.5 * ((stage + 1) >> 1)) * h",
+        )
+
+    def source(self) -> str:
+        return "\n".join([*self.lines, "    return 0.0", ""])
+
+
+def tape_width(system: System) -> int:
+    return len(_Writer(system).taped)
+
+
+def forward_source(system: System) -> str:
+    """Solve from day `first` (from the initial state if that is 0) to `days`. `record` is 1 to fill the tape."""
+    w = _Writer(system)
+    n, width, counters = len(w.states), len(system.outputs), range(len(system.counters))
+    w.open("def forward(p, v, first, days, steps, states, out, tape, record):")
+    w.line("zero = p[0] * 0.0", "if first == 0:")
+    w.line(*(f"states[{i}] = zero + {text}" for i, text in enumerate(w.compute(system.initial))))
+    w.line(*(f"out[{k}] = zero" for k in counters))
+    w.depth = 1
+    w.line("at = 0", "for day in range(first, days + 1):")
+    w.begin_day()
+    for k, text in enumerate(w.compute(list(system.levels.values())), len(counters)):
+        w.line(f"out[day * {width} + {k}] = zero + {text}")
+    w.line("if day == days:", "break")
+    w.depth = 2
+    w.line(*(f"sum{i} = states[day * {n} + {i}]" for i in range(n)), *(f"count{k} = zero" for k in counters))
+    w.line("for step in range(steps):", "middle = day + (step + 0.5) * h")
+    w.line(*(f"x{i} = {w.names[w.states[i]]} = sum{i}" for i in w.taped))
+    w.line("for stage in range(4):")
+    w.begin_stage()
+    w.line(*(f"tape[at + {j}] = {w.names[w.states[i]]}" for j, i in enumerate(w.taped)))
+    w.line(f"at += record * {len(w.taped)}")
+    texts = w.compute([*system.derivatives, *system.counters.values()])
+    w.line(*(f"k{i} = {texts[i]}" for i in range(n)), *(f"count{k} += weight * {texts[n + k]}" for k in counters))
+    w.line(*(f"sum{i} += weight * k{i}" for i in range(n)))
+    w.line(*(f"{w.names[w.states[i]]} = x{i} + reach * k{i}" for i in w.taped))
+    w.depth = 2
+    w.line(*(f"states[(day + 1) * {n} + {i}] = sum{i}" for i in range(n)))
+    w.line(*(f"out[(day + 1) * {width} + {k}] = count{k}" for k in counters))
+    return w.source()
+
+
+def adjoint_source(system: System) -> str:
+    """From the derivatives of a target by `out`, those by the parameters in `p` and by `v`."""
+    w = _Writer(system)
+    width, counters = len(system.outputs), list(system.counters.values())
+    parameters = w.constants[: len(system.parameters)]
+    estimable = dependants(w.hoisted, set(parameters))
+    hoisted = [node for node in w.hoisted if node in estimable]
+    sums = [*(f"d_h{j}" for j in range(len(hoisted))), *(f"d_v{j}" for j in range(len(w.today)))]
+    states = [w.states[i] for i in w.taped]
+
+    def pull(weighted: Iterable[tuple[Node, str]], inputs: Sequence[Node]) -> list[str]:
+        pairs = [(node, symbol(f"seed:{name}")) for node, name in weighted]
+        seeds = {seed: seed.name.removeprefix("seed:") for _, seed in pairs}
+        return w.compute(pullback(pairs, inputs), seeds=seeds)
+
+    def accumulate(names: Sequence[str], texts: Sequence[str]) -> None:
+        w.line(*(f"{name} += {text}" for name, text in zip(names, texts, strict=True) if text != repr(ZERO.value)))
+
+    w.open("def adjoint(p, v, days, steps, states, tape, d_out, d_p, d_v):")
+    w.line(*(f"{name} = 0.0" for name in (*sums[: len(hoisted)], *(f"d_x{i}" for i in w.taped))))
+    w.line(f"at = days * steps * {4 * len(w.taped)}", "for day in range(days, -1, -1):")
+    w.line(*(f"d_v{j} = 0.0" for j in range(len(w.today))))
+    w.line(*(f"{w.names[node]} = v[day * {len(w.today)} + {j}]" for j, node in enumerate(w.today)))
+    w.line("for step in range(steps - 1 if day < days else -1, -1, -1):", "middle = day + (step + 0.5) * h")
+    w.line(*(f"end{i} = d_x{i}" for i in w.taped), *(f"d_y{i} = 0.0" for i in w.taped))
+    w.line("for stage in range(3, -1, -1):")
+    w.begin_stage()
+    w.line(f"at -= {len(w.taped)}", *(f"{w.names[node]} = tape[at + {j}]" for j, node in enumerate(states)))
+    w.line(*(f"d_k{i} = weight * end{i} + reach * d_y{i}" for i in w.taped))
+    w.line(*(f"d_c{k} = weight * d_out[(day + 1) * {width} + {k}]" for k in range(len(counters))))
+    seeded = [(system.derivatives[i], f"d_k{i}") for i in w.taped] + [(c, f"d_c{k}") for k, c in enumerate(counters)]
+    texts = pull(seeded, [*states, *hoisted, *w.today])
+    w.line(*(f"d_y{i} = {text}" for i, text in zip(w.taped, texts, strict=False)))
+    accumulate([*(f"d_x{i}" for i in w.taped), *sums], [*(f"d_y{i}" for i in w.taped), *texts[len(states) :]])
+    w.depth = 2
+    w.begin_day()
+    levels = [(node, f"d_out[day * {width} + {k}]") for k, node in enumerate(system.levels.values(), len(counters))]
+    accumulate([*(f"d_x{i}" for i in w.taped), *sums], pull(levels, [*states, *hoisted, *w.today]))
+    w.line(*(f"d_v[day * {len(w.today)} + {j}] = d_v{j}" for j in range(len(w.today))))
+    w.depth = 1
+    ends = [(system.initial[i], f"d_x{i}") for i in w.taped] + list(zip(hoisted, sums, strict=False))
+    w.line(*(f"d_p[{j}] = {text}" for j, text in enumerate(pull(ends, parameters))))
+    return w.source()
+
+
+def rates_source(system: System) -> str:
+    """The derivatives of the states and counters alone, as plain Python for another solver."""
+    w = _Writer(system)
+    w.line("def rates(t, y, p, v, middle):", "y = y.tolist()")
+    for array, nodes in (("y", w.states), ("p", w.constants), ("v", w.today)):
+        w.names |= {node: f"{array}[{index}]" for index, node in enumerate(nodes)}
+    texts = w.compute([*system.derivatives, *system.counters.values()])
+    return "\n".join([*w.lines, f"    return [{', '.join(texts)}]", ""])

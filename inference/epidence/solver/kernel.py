@@ -1,0 +1,145 @@
+"""The compiled solver of one system."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numba import carray
+from numpy.typing import NDArray
+
+from epidence.solver import generation
+from epidence.solver.native import Native, call, compiled, entry_point, in_chunks, jit
+from epidence.solver.system import System
+
+type Array = NDArray[np.float64]
+
+MAX_STEPS = 1024
+# RK4's error is a fifteenth of what halving the step changes, so this holds it to a relative 1e-5.
+TOLERANCE = 1.5e-4
+
+
+_FUNCTIONS = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+
+
+class Kernel:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.forward_source = generation.forward_source(system)
+        self.tape_width = generation.tape_width(system)
+
+    @cached_property
+    def adjoint_source(self) -> str:
+        return generation.adjoint_source(self.system)
+
+    @cached_property
+    def forward(self) -> Native:
+        return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE)
+
+    @cached_property
+    def adjoint(self) -> Native:
+        return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE)
+
+    def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
+        """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
+        days = len(daily) - 1
+        states, out = np.empty((days + 1, len(self.system.states))), np.empty((days + 1, len(self.system.outputs)))
+        tape = np.empty((days * steps * 4 + 1) * self.tape_width)
+        self.forward(_floats(constants), _floats(daily), 0, days, steps, states, out, tape, 1)
+        return states, out, tape
+
+    def pullback(self, constants: Array, daily: Array, steps: int, d_out: Array) -> tuple[Array, Array]:
+        """The derivatives of sum(d_out × outputs) by the constants and by the daily values."""
+        states, _, tape = self.solve(constants, daily, steps)
+        d_constants, d_daily = np.zeros(len(constants)), np.zeros(daily.shape)
+        arguments = (len(daily) - 1, steps, states, tape, _floats(d_out), d_constants, d_daily)
+        self.adjoint(_floats(constants), _floats(daily), *arguments)
+        return d_constants, d_daily
+
+    def solve_batch(
+        self, constants: Array, daily: Array, resume: Array | None = None, first: int = 0
+    ) -> tuple[Array, Array, NDArray[np.int64]]:
+        """States, outputs and steps a day for each draw, its step halved until that changes nothing.
+
+        A draw that cannot be solved has 0 steps. With `resume`, the solve starts on day `first` from
+        those states, and earlier rows are not filled.
+        """
+        count, days = len(constants), daily.shape[1] - 1
+        constants, daily = _floats(constants), _floats(daily)
+        states = np.empty((count, days + 1, len(self.system.states)))
+        out = np.empty((count, days + 1, len(self.system.outputs)))
+        if resume is not None:
+            states[:, first], out[:, first] = resume, 0
+        steps = np.zeros(count)
+        entry, forward = entry_point(_solve_batch, "iiiiiiiippppp"), self.forward.address
+        sizes = (first, days, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
+
+        def work(part: slice) -> None:
+            arrays = (array[part] for array in (constants, daily, states, out, steps))
+            entry(forward, part.stop - part.start, *sizes, *arrays)
+
+        in_chunks(count, work)
+        return states, out, steps.astype(np.int64)
+
+
+def _floats(array: Array) -> Array:
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+def python_function(source: str, name: str) -> Callable[..., Any]:
+    """Generated source as a function. Only numbers and numbered names of ours ever reach that source."""
+    # Machine code is linked by name, so two kernels in one process must not share one.
+    unique = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    namespace: dict[str, Any] = {"__name__": __name__, **_FUNCTIONS}
+    exec(source.replace(f"def {name}(", f"def {unique}(", 1), namespace)
+    return namespace[unique]
+
+
+def _from_source(source: str, name: str, signature: str) -> Native:
+    return compiled(lambda: python_function(source, name), signature, source)
+
+
+@jit
+def _agree(coarse: Array, fine: Array, first: int, peaks: Array) -> bool:
+    for column in range(fine.shape[1]):
+        peaks[column] = 1e-3
+    for day in range(first, fine.shape[0]):
+        for column in range(fine.shape[1]):
+            peaks[column] = max(peaks[column], abs(fine[day, column]))
+    misses = 0
+    for day in range(first, fine.shape[0]):
+        for column in range(fine.shape[1]):
+            allowed = TOLERANCE * (abs(fine[day, column]) + 1e-6 * peaks[column])
+            misses += not abs(coarse[day, column] - fine[day, column]) < allowed
+    return misses == 0
+
+
+def _solve_batch(
+    forward: int, count: int, first: int, days: int, n_constants: int, n_varying: int, n_states: int, n_out: int,
+    constants: Any, daily: Any, states: Any, out: Any, used: Any,
+) -> float:  # fmt: skip
+    constants, daily = carray(constants, (count, n_constants)), carray(daily, (count, days + 1, n_varying))
+    states, out = carray(states, (count, days + 1, n_states)), carray(out, (count, days + 1, n_out))
+    coarse, coarse_out = np.empty((days + 1, n_states)), np.empty((days + 1, n_out))
+    scratch = np.empty(n_states + n_out)
+    for draw in range(count):
+        for column in range(n_states):
+            coarse[first, column] = states[draw, first, column]
+        for column in range(n_out):
+            coarse_out[first, column] = 0.0
+        steps, latest, latest_out = 1, states[draw], out[draw]
+        call(forward, (constants[draw], daily[draw], first, days, steps, coarse, coarse_out, scratch, 0))
+        while steps < MAX_STEPS:
+            steps *= 2
+            call(forward, (constants[draw], daily[draw], first, days, steps, latest, latest_out, scratch, 0))
+            if _agree(coarse, latest, first, scratch) and _agree(coarse_out, latest_out, first, scratch):
+                used[draw] = steps
+                break
+            for day in range(first, days + 1):
+                for column in range(n_states):
+                    coarse[day, column] = latest[day, column]
+                for column in range(n_out):
+                    coarse_out[day, column] = latest_out[day, column]
+    return 0.0

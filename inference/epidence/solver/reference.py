@@ -1,0 +1,40 @@
+"""The same system on SciPy's adaptive solver, to check the compiled one. Never in a sampler's loop."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from epidence.language.expression import SWITCH_TIME, TIME, evaluate, ordered
+from epidence.solver.generation import rates_source
+from epidence.solver.kernel import Array, python_function
+from epidence.solver.system import TODAY_PREFIX, System
+
+
+def solve_adaptively(system: System, constants: Array, daily: Array, rtol: float = 1e-8) -> tuple[Array, Array]:
+    """States and outputs on each day. They are NaN where the solver gives up."""
+    days, n = len(daily) - 1, len(system.states)
+    values = dict(zip(system.constants, constants, strict=True))
+    rates = python_function(rates_source(system), "rates")
+    switches = evaluate([node.args[1] for node in ordered([*system.derivatives, *system.counters.values()])
+                         if node.op == "ge"], values)  # fmt: skip
+    changes = 1.0 + np.flatnonzero((daily[1:] != daily[:-1]).any(axis=1))
+    breaks = sorted({0.0, float(days), *(float(day) for day in (*switches, *changes) if 0 < day < days)})
+    path = np.full((days + 1, n + len(system.counters)), np.nan)
+    path[0] = current = np.r_[evaluate(system.initial, values), np.zeros(len(system.counters))]
+    for begin, end in pairwise(breaks):
+        whole = np.arange(int(begin) + 1, int(end) + 1)
+        settings = (constants.tolist(), daily[int(begin)].tolist(), (begin + end) / 2)
+        times = np.union1d(whole, [end])
+        try:
+            piece = solve_ivp(rates, (begin, end), current, "LSODA", times, args=settings, rtol=rtol, atol=1e-10)
+        except (ArithmeticError, ValueError, TypeError):
+            break
+        if not piece.success:
+            break
+        path[whole], current = piece.y.T[: len(whole)], piece.y[:, -1]
+    time = np.arange(days + 1.0)
+    values |= dict(zip(system.states, path.T, strict=False)) | {TIME.name: time, SWITCH_TIME.name: time}
+    values |= {TODAY_PREFIX + name: column for name, column in zip(system.varying, daily.T, strict=True)}
+    levels = [level + 0 * time for level in evaluate(list(system.levels.values()), values)]
+    return path[:, :n], np.column_stack([np.diff(path[:, n:], axis=0, prepend=0), *levels])
