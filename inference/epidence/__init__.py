@@ -1,0 +1,51 @@
+"""Bayesian inference for compartmental epidemic models.
+
+The names listed here are the whole public interface. Each is imported when first used, so that the
+command starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epidence.api.calibrations import calibrate as calibrate
+    from epidence.api.comparisons import Comparison as Comparison
+    from epidence.api.comparisons import compare as compare
+    from epidence.api.findings import Analysis as Analysis
+    from epidence.api.fits import fit as fit
+    from epidence.api.fits import pymc_model as pymc_model
+    from epidence.api.points import models as models
+    from epidence.api.points import r0 as r0
+    from epidence.api.points import simulate as simulate
+    from epidence.api.reports import report as report
+    from epidence.api.run import Run as Run
+    from epidence.api.run import load as load
+    from epidence.api.series import data_sets as data_sets
+    from epidence.api.series import read_data as read_data
+    from epidence.errors import InputError as InputError
+
+_HOMES = {
+    "api.calibrations": ["calibrate"],
+    "api.comparisons": ["Comparison", "compare"],
+    "api.findings": ["Analysis"],
+    "api.fits": ["fit", "pymc_model"],
+    "api.points": ["models", "r0", "simulate"],
+    "api.reports": ["report"],
+    "api.run": ["Run", "load"],
+    "api.series": ["data_sets", "read_data"],
+    "errors": ["InputError"],
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

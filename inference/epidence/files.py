@@ -1,15 +1,27 @@
 """Where files live, and how they are read and written without loss."""
 
 import codecs
+import hashlib
+import json
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import platformdirs
 
 from epidence.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 type PathLike = str | os.PathLike[str]
 
@@ -105,3 +117,86 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         if os.path.lexists(draft):
             draft.unlink()
+
+
+def check_folder(path: PathLike, marker: str, force: bool) -> None:
+    """Refuse, before any work, a place where results cannot go. `marker` is the file that shows a folder to be ours."""
+    target = Path(path)
+    try:
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            if not (target / marker).is_file():
+                raise InputError(f"{target} exists and holds no {marker}, so it will not be replaced. Choose another --out.")
+            if not force:
+                raise InputError(f"{target} already holds results. Choose another --out, or give --force to replace them.")
+        if Path.cwd().is_relative_to(target.resolve()):
+            raise InputError(f"{target} is the folder that you are in. Give a new folder inside it, as in --out run.")
+        nearest = next(folder for folder in target.absolute().parents if folder.exists())
+        Path(tempfile.mkdtemp(dir=nearest)).rmdir()
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror}). Choose another --out.") from None
+
+
+@contextmanager
+def replacing_folder(path: PathLike, marker: str, force: bool) -> Iterator[Path]:
+    """A folder to fill, which takes the place of `path` only once it is complete."""
+    check_folder(path, marker, force)
+    target = Path(path).resolve()
+    draft, old = (target.with_name(f".{target.name[:100]}.{state}-{uuid.uuid4().hex[:8]}") for state in ("new", "old"))
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        check_folder(path, marker, force)
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Free some space, or choose another --out.") from None
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        for leftover in (draft, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def to_json(content: object) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    finite = json.loads(json.dumps(content, default=plain), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=2, ensure_ascii=False)
+
+
+def write_json(content: object, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_text(to_json(content) + "\n", encoding="utf-8")
+
+
+def write_csv(table: "pd.DataFrame", path: PathLike, digits: int = 10) -> None:
+    with replacing(path) as draft:
+        draft.write_text(to_csv(table, digits), encoding="utf-8", newline="")
+
+
+def to_csv(table: "pd.DataFrame", digits: int = 10) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+    safe = table.apply(lambda column: column if column.dtype.kind in "biufM" else column.map(inert))
+    return safe.rename(columns=inert).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
+
+
+def safe_names(names: Iterable[str]) -> dict[str, str]:
+    """A folder name for each, safe on any system. One that had to change ends in a hash, so none collide."""
+    given = list(names)
+    cases = Counter(name.casefold() for name in given)
+    safe = {}
+    for name in given:
+        plain = re.sub(r"[^A-Za-z0-9 _-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
+        plain = plain.strip(" -")[:60]
+        reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|", plain, re.IGNORECASE)
+        unchanged = plain == name and not reserved and cases[name.casefold()] == 1
+        safe[name] = name if unchanged else f"{plain}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+    return safe

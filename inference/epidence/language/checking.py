@@ -10,14 +10,18 @@ from epidence.language.calculus import per_infected
 from epidence.language.document import Document
 from epidence.language.entries import Entry
 from epidence.language.expression import ONE, ZERO, Node, substitute, symbol, symbols
-from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series
+from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series, Walk
 from epidence.language.parser import date_symbol
 from epidence.language.priors import Prior, parse_prior
 from epidence.language.scope import Scope, check_name
 
 MAX_COMPARTMENTS, MAX_ENTRIES = 1000, 5000
 DEFAULT_DISPERSION = "Exponential(lam=5)"
+# A typical week changes a varying rate by 4% to 35%.
+WALK_DAYS, WALK_SCALE = 7, "LogNormal(mu=log(0.12), sigma=0.55)"
+WEEKDAY_EFFECT = "Normal(mu=0, sigma=0.5)"
 
+_TAKEN = ("Rt", "R_start", "R_end", "chain", "draw", "intervals", "conditions", "formulas", "verdict", "flags")
 _SECTIONS = ("define", "flows", "parameters", "initial", "observe", "reproduction", "defaults")
 
 
@@ -40,7 +44,7 @@ def check_model(document: Document) -> Model:
             raise root[section].error(f"has over {MAX_ENTRIES:,} entries, the limit", "Merge some groups.")
     infected = root["infected"].names(compartments, "a compartment")
     parameters = {entry.name: _parameter(entry) for entry in root["parameters"].children()}
-    scope = Scope(root, compartments, [name for name, parameter in parameters.items() if parameter.prior])
+    scope = Scope(root, compartments, [name for name, parameter in parameters.items() if parameter.prior or parameter.walk])
     flows = tuple(_flow(entry, scope, infected) for entry in root["flows"].children())
     if not any(flow.infection for flow in flows):
         raise root["flows"].error(
@@ -73,7 +77,7 @@ def _parameter(entry: Entry) -> Parameter:
         raise entry.error("is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.')
     if not isinstance(entry.value, dict):
         return Parameter(entry.name, entry.number())
-    entry.allow("prior", "value", "range", "reason")
+    entry.allow("prior", "value", "range", "reason", "vary")
     prior = entry["prior"].prior() if entry["prior"] else None
     if entry["value"]:
         value = entry["value"].number()
@@ -82,7 +86,21 @@ def _parameter(entry: Entry) -> Parameter:
     else:
         raise entry.error("has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it.")
     limits = entry["range"].interval() if entry["range"] else None
-    return Parameter(entry.name, value, prior, limits, entry["reason"].text())
+    walk = _walk(entry["vary"]) if entry["vary"].value not in (None, False) else None
+    if walk and (prior.support[0] < 0 if prior else value <= 0):
+        raise entry.error("varies by multiples, so it must be above 0", "Give it a positive value or prior.")
+    return Parameter(entry.name, value, prior, limits, entry["reason"].text(), walk)
+
+
+def _walk(entry: Entry) -> Walk:
+    if entry.value is True:
+        return Walk(WALK_DAYS, parse_prior(WALK_SCALE))
+    entry.allow("every", "scale")
+    every = entry["every"].number() if entry["every"] else WALK_DAYS
+    scale = entry["scale"].prior() if entry["scale"] else parse_prior(WALK_SCALE)
+    if every != int(every) or not 1 <= every <= 1000 or scale.support[0] < 0:
+        raise entry.error("needs whole days in every and a positive prior in scale", f'For example {{ every = 7, scale = "{WALK_SCALE}" }}.')
+    return Walk(int(every), scale)
 
 
 def _series_names(entry: Entry) -> list[str]:
@@ -113,7 +131,7 @@ def _flow(entry: Entry, scope: Scope, infected: Sequence[str]) -> Flow:
 
 def _series(entry: Entry, scope: Scope, flows: Sequence[Flow]) -> Series:
     check_name(entry, entry.name)
-    entry.allow("flows", "level", "fraction", "delay", "dispersion")
+    entry.allow("flows", "level", "fraction", "delay", "dispersion", "weekday")
     if entry.name in ("date", "region", "chain", "draw"):
         raise entry.error("has a name that results use for something else", "Rename it.")
     if bool(entry["flows"]) == bool(entry["level"]):
@@ -129,6 +147,7 @@ def _series(entry: Entry, scope: Scope, flows: Sequence[Flow]) -> Series:
         fraction=scope.expand(entry["fraction"]) if entry["fraction"] else ONE,
         delay=None if delay is ZERO else delay,
         dispersion=_dispersion(entry["dispersion"]),
+        weekday=parse_prior(WEEKDAY_EFFECT) if entry["weekday"] and entry["weekday"].flag() else None,
     )
 
 
@@ -145,7 +164,7 @@ def _reproduction(
     entry: Entry, root: Entry, scope: Scope, flows: Sequence[Flow], infected: Sequence[str]
 ) -> ReproductionNumber:
     check_name(entry, entry.name)
-    if entry.name in ("Rt", "R_start", "R_end", "chain", "draw"):
+    if entry.name in _TAKEN:
         raise entry.error("has a name that results use for something else", "Rename it.")
     entry.allow("susceptible", "set", "time", "description")
     entry["susceptible"].allow(*sorted(scope.compartments - set(infected)))

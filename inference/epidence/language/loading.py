@@ -1,6 +1,6 @@
 """Finding a model by name or path, flattening what it extends, and applying the user's changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,11 +58,11 @@ def _flattened(path: Path, descendants: tuple[Path, ...]) -> Document:
 
 
 def changed(
-    model: Model, values: Mapping[str, float | str] | None = None, priors: Mapping[str, str] | None = None
+    model: Model, values: Mapping[str, float | str] | None = None, priors: Mapping[str, str] | None = None, vary: Sequence[str] = ()
 ) -> Model:
-    """The model with some parameters fixed, and others given new priors."""
+    """The model with some parameters fixed, others given new priors, and others let vary over time."""
     values, priors = values or {}, priors or {}
-    if not values and not priors:
+    if not (values or priors or vary):
         return model
     document = model.document
     for name, value in values.items():
@@ -73,6 +73,13 @@ def changed(
         document = _with(document, model, name, {"value": number}, place)
     for name, prior in priors.items():
         document = _with(document, model, name, {"prior": prior}, Place(f"--prior {name}={prior}"))
+    for name in vary:
+        place = Place(f"--vary {name}")
+        if name not in model.parameters:
+            raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, model.parameters))
+        entry = document.content["parameters"][name]
+        entry = entry if isinstance(entry, dict) else {"value": entry}
+        document = document.with_entry("parameters", name, entry | {"vary": entry.get("vary") or True}, place)
     return check_model(document)
 
 
@@ -86,5 +93,6 @@ def _with(document: Document, model: Model, name: str, change: dict[str, Any], p
     if name not in model.parameters:
         raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
     old = document.content["parameters"][name]
-    kept = {key: old[key] for key in ("value", "range") if key in old} if isinstance(old, dict) else {"value": old}
+    keys = ("value", "range", "changes", *["vary"] * ("prior" in change))
+    kept = {key: old[key] for key in keys if key in old} if isinstance(old, dict) else {"value": old}
     return document.with_entry("parameters", name, kept | change | {"reason": "Given for this run."}, place)

@@ -27,12 +27,21 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Walk:
+    """A random walk on a parameter's logarithm: a knot `every` few days, and a prior for its sd over a week."""
+
+    every: int
+    scale: Prior
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     value: float
     prior: Prior | None = None
     range: tuple[float, float] | None = None
     reason: str = ""
+    walk: Walk | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,7 @@ class Series:
     fraction: Node
     delay: Node | None
     dispersion: Prior | float
+    weekday: Prior | None = None
 
 
 @dataclass(frozen=True)

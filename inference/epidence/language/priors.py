@@ -1,6 +1,7 @@
 """Priors under PyMC's names and arguments, with their densities and quantiles from SciPy."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -85,7 +86,7 @@ class Prior:
         below, inside, above = self._masses
         left, right = below + inside * ndtr(z), above + inside * ndtr(-z)
         values = np.empty_like(z)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             values[left < 0.5] = self._whole.ppf(left[left < 0.5])
             values[left >= 0.5] = self._whole.isf(right[left >= 0.5])
         return np.clip(values, *self.support)

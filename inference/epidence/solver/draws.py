@@ -1,6 +1,8 @@
 """A model with a batch of parameter values: one point, or a posterior. Every analysis starts from this."""
 
+import contextlib
 import dataclasses
+import math
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,9 +16,28 @@ from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, Node, ev
 from epidence.language.model import Model
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX
 from epidence.solver.kernel import MAX_STEPS, Array, Kernel
-from epidence.solver.system import build_system
+from epidence.solver.system import INFECTIONS, build_system
 
 MAX_DAYS = 36_500
+
+type When = str | int | dt.date
+
+
+def check_population(population: float | None) -> None:
+    if population is not None and not 0 < population < math.inf:
+        raise InputError(f"--population must be above 0, not {population:g}.")
+
+
+def as_date(when: When, option: str, day_zero: dt.date | None = None) -> dt.date:
+    """With `day_zero`, a day's number will do."""
+    if isinstance(when, dt.date):
+        return dt.date(when.year, when.month, when.day)
+    with contextlib.suppress(ValueError, OverflowError):
+        if day_zero and len(str(when)) < 7:
+            return day_zero + dt.timedelta(int(when))
+        if 1600 < (date := dt.date.fromisoformat(str(when).strip())).year < 2200:
+            return date
+    raise InputError(f'{option} "{when}" is not a date. Write it as YYYY-MM-DD{", or as a day number" * bool(day_zero)}.')
 
 
 @dataclass(frozen=True)
@@ -51,6 +72,10 @@ class Paths:
     states: Mapping[str, Array]
     outputs: Mapping[str, Array]
     solved: np.ndarray
+
+    @property
+    def days(self) -> int:
+        return self.outputs[INFECTIONS].shape[1] - 1
 
 
 @dataclass(frozen=True)
@@ -165,3 +190,8 @@ class Draws:
 def spread(count: int, most: int) -> np.ndarray:
     """At most `most` indices, evenly through a batch."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def interval(draws: Array) -> Array:
+    """Lower, median and upper along the first axis. An infinite draw stays infinite."""
+    return np.quantile(draws, (0.025, 0.5, 0.975), axis=0, method="linear" if np.isfinite(draws).all() else "nearest")

@@ -6,6 +6,7 @@ a model's kernel compiles once for all data, and no cached caller can hold anoth
 
 import contextlib
 import ctypes
+import functools
 import hashlib
 import os
 import pickle
@@ -31,6 +32,7 @@ from epidence.files import cache_folder, replacing
 # Arithmetic may be reordered, but NaN and infinity keep their meaning: they are how a solve fails.
 OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
 jit = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inline = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 _ARGUMENTS = {"p": types.CPointer(types.float64), "i": types.int64, "f": types.float64}
 _C_ARGUMENTS = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "f": ctypes.c_double}
@@ -40,7 +42,7 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Native:
-    """A compiled function that returns a float. Calling it releases the interpreter's lock."""
+    """A compiled function. Calling it releases the interpreter's lock."""
 
     address: int
     _entry: Any
@@ -59,19 +61,21 @@ def address_of(array: np.ndarray) -> int:
 def compiled(function: Callable[[], Callable[..., float]], signature: str, content: str) -> Native:
     """Compile or load. `signature` has a letter an argument: p(ointer), i(nteger) or f(loat).
 
-    `content` must hold all the source that the function depends on.
+    The result is a float, unless a letter after a colon says otherwise. `content` must hold all the source that the function depends on.
     """
     with _lock:
         if content not in _loaded:
-            arguments = tuple(_ARGUMENTS[letter] for letter in signature)
-            owner = CFunc(function(), (arguments, types.float64), locals={}, options=dict(OPTIONS))
+            letters, _, result = signature.partition(":")
+            arguments = tuple(_ARGUMENTS[letter] for letter in letters)
+            owner = CFunc(function(), (arguments, _ARGUMENTS[result or "f"]), locals={}, options=dict(OPTIONS))
             owner._cache = _Store(content + signature)
             owner.compile()
-            prototype = ctypes.CFUNCTYPE(ctypes.c_double, *(_C_ARGUMENTS[letter] for letter in signature))
+            prototype = ctypes.CFUNCTYPE(*(_C_ARGUMENTS[letter] for letter in (result or "f") + letters))
             _loaded[content] = Native(owner.address, prototype(owner.address), owner)
         return _loaded[content]
 
 
+@functools.cache
 def entry_point(function: Callable[..., float], signature: str, *uses: Any) -> Native:
     """One of the package's own functions. `uses` are the other modules whose compiled code it calls."""
     modules = [sys.modules[function.__module__], *uses]

@@ -1,0 +1,143 @@
+"""What the data taught: for each quantity, how much of its posterior is still its prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+from scipy.stats import rankdata
+
+from epidence.errors import listing
+from epidence.evidence.scores import smoothed
+from epidence.fitting.diagnostics import varies
+from epidence.fitting.prior_only import prior_scores
+from epidence.fitting.result import Result
+from epidence.language.priors import Array, Prior
+from epidence.solver.derived import reproduction_numbers, stored_name
+
+DATA, PRIOR, CONFLICT = "from the data", "mostly the prior", "prior and data conflict"
+
+_PRIOR_DRAWS, _POWER = 2000, 1.01
+_LEARNED, _SENSITIVE, _PRESSED, _FAR = 0.5, 0.05, 0.25, 2.0
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """`table` has a row a quantity. `prior` and `posterior` hold its draws."""
+
+    table: pd.DataFrame
+    combinations: list[str]
+    trade_offs: list[tuple[str, str, float]]
+    prior: dict[str, Array]
+    posterior: dict[str, Array]
+
+    def sentences(self, most: int = 8) -> list[str]:
+        def named(lesson: str) -> str:
+            return listing(self.table.index[self.table["lesson"] == lesson], most)
+
+        lines = [f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."] * bool(named(PRIOR))
+        return lines + [f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."] * bool(named(CONFLICT))
+
+
+def lessons(result: Result) -> Lessons:
+    problem, model = result.problem, result.model
+    scalars = {stored_name(model, name): prior for name, prior in problem.unknowns.scalars.items()}
+    values = problem.values(prior_scores(problem, _PRIOR_DRAWS, np.random.default_rng([result.record["seed"], 3])))
+    draws = problem.draws(values)
+    prior = reproduction_numbers(draws, draws.solve(problem.observations.days, strict=False))
+    prior |= {stored_name(model, name): values[name] for name in problem.unknowns.scalars}
+    posterior = {name: result.flat(name) for name in prior if varies(result.flat(name)) and np.isfinite(result.flat(name)).all()}
+    scores = problem.unknowns.scores(result.values)
+    own = dict(zip(scalars, scores.T, strict=False))
+    # Scaling the scores' normal prior, not the stated density, lets power-scaling see a uniform prior too.
+    powers = {"prior": -0.5 * (scores**2).sum(axis=1), "likelihood": result.by_row("log_likelihood").sum(axis=1)}
+    weights = {part: _weights(log_density) for part, log_density in powers.items()}
+    rows = {}
+    for name, after in posterior.items():
+        before = prior[name][np.isfinite(prior[name])]
+        score = own.get(name, np.searchsorted(np.sort(before), after) / len(before))
+        # Against its own prior alone: other priors reach a parameter too, but that is no conflict of its own.
+        pulls = weights | ({"prior": _weights(-0.5 * score**2)} if name in own else {})
+        row = {
+            "contraction": 1 - _width(after, before) / _width(before, before),
+            **{f"{part}_sensitivity": _sensitivity(after, *pair) for part, pair in pulls.items()},
+            "at_bound": _pressure(scalars.get(name), score),
+        }
+        far = abs(np.median(score)) > _FAR if name in own else not 0.023 < np.median(score) < 0.977
+        torn = min(row["prior_sensitivity"], row["likelihood_sensitivity"]) > _SENSITIVE and far
+        lesson = CONFLICT if torn or row["at_bound"] > _PRESSED else DATA if row["contraction"] >= _LEARNED else PRIOR
+        rows[name] = row | {"lesson": lesson}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["contraction", "prior_sensitivity", "likelihood_sensitivity", "at_bound", "lesson"]).rename_axis("name")
+    rates = {name: x for name, x in posterior.items() if name in scalars and not name.startswith("dispersion_")}
+    return Lessons(table, _combinations(rates, prior), _trade_offs(rates), prior, posterior)
+
+
+def _weights(log_density: Array) -> tuple[Array, Array]:
+    lower, upper = (np.exp(smoothed((power - 1) * log_density)[0]) for power in (1 / _POWER, _POWER))
+    return lower, upper
+
+
+def _sensitivity(draws: Array, lower: Array, upper: Array) -> float:
+    """ArviZ's power-scaling sensitivity (Kallioinen et al. 2024), on ranks so that a long tail does not dominate."""
+    ranks = rankdata(draws)[None] / len(draws)
+    return float(array_stats.power_scale_sense(ranks, lower[None], upper[None], 1 / _POWER, _POWER))
+
+
+def _width(draws: Array, prior: Array) -> float:
+    """Of the central 90%, on the log scale for a positive quantity."""
+    low, high = np.quantile(draws, [0.05, 0.95])
+    return max(float(np.log(high / low) if np.quantile(prior, 0.01) > 0 and low > 0 else high - low), 1e-300)
+
+
+def _pressure(prior: Prior | None, scores: Array) -> float:
+    """The posterior mass in the last 2.5% of the prior, at an end that is a chosen bound. 0 is a natural one."""
+    ends = zip(prior.support, (-1, 1), strict=True) if prior else ()
+    piled = [np.mean(sign * scores > 1.96) for end, sign in ends if np.isfinite(end) and end != 0]
+    return float(max(piled, default=0.0))
+
+
+def _trade_offs(draws: dict[str, Array], most: int = 6) -> list[tuple[str, str, float]]:
+    names = list(draws)
+    if len(names) < 2:
+        return []
+    matrix = np.corrcoef([rankdata(x) for x in draws.values()])
+    pairs = [(names[i], names[j], float(matrix[i, j])) for i in range(len(names)) for j in range(i)]
+    return sorted((pair for pair in pairs if abs(pair[2]) >= 0.2), key=lambda pair: -abs(pair[2]))[:most]
+
+
+def _combinations(posterior: dict[str, Array], prior: dict[str, Array], most: int = 4) -> list[str]:
+    """Products of powers of a few parameters that the data fix much better than any one of them."""
+    names = [name for name, x in posterior.items() if x.min() > 0 and prior[name].min() > 0]
+    if len(names) < 2:
+        return []
+    scale = np.array([np.log(prior[name]).std() for name in names])
+    logs = np.log([posterior[name] for name in names])
+    covariance, found = np.cov(logs / scale[:, None]), {}
+
+    def thinnest(group: list[int]) -> tuple[float, Array]:
+        variances, axes = np.linalg.eigh(covariance[np.ix_(group, group)])
+        return float(np.sqrt(max(variances[0], 0))), axes[:, 0]
+
+    for first in range(len(names)):
+        group = [first]
+        while len(group) < min(5, len(names)):
+            grown = min(([*group, other] for other in range(len(names)) if other not in group), key=lambda g: thinnest(g)[0])
+            if thinnest(grown)[0] > 0.9 * thinnest(group)[0]:
+                break
+            group = grown
+        width, axis = thinnest(group)
+        group = [index for index, share in zip(group, axis, strict=True) if abs(share) > 0.1]
+        if len(group) > 1 and width < min(0.4, 0.7 * np.sqrt(covariance.diagonal()[group].min())):
+            found[tuple(sorted(group))] = width
+    lines, seen = [], list[set[int]]()
+    for members in sorted(found, key=lambda key: found[key]):
+        group = list(members)
+        if any(len(set(group) & earlier) > len(group) / 2 for earlier in seen):
+            continue
+        seen.append(set(group))
+        powers = thinnest(group)[1] / scale[group]
+        powers = (powers / powers[np.abs(powers).argmax()]).round(2)
+        low, high = np.exp(np.quantile(powers @ logs[group], [0.025, 0.975]))
+        terms = [names[i] if power == 1 else f"{names[i]}^{power:g}" for power, i in sorted(zip(powers, group, strict=True), reverse=True) if power]
+        lines.append(f"{' × '.join(terms)} lies between {low:.3g} and {high:.3g}")
+    return lines[:most]

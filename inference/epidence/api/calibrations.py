@@ -1,0 +1,107 @@
+"""Simulation-based calibration of a model's fit."""
+
+import datetime as dt
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epidence.analyses import calibration
+from epidence.analyses.executor import run_tasks
+from epidence.api import inputs
+from epidence.api.findings import Analysis
+from epidence.api.progress import progress_bar
+from epidence.errors import InputError
+from epidence.files import PathLike, check_folder, write_json
+from epidence.fitting.folder import read_record
+from epidence.fitting.observations import explained, observe
+from epidence.fitting.problem import Problem
+from epidence.language.model import LIKELIHOODS, Model
+from epidence.reporting.comparison_figures import rank_panels
+from epidence.solver.draws import check_population, kernel_for
+from epidence.surveillance.catalogue import data_sets
+from epidence.surveillance.counts import Counts
+from epidence.surveillance.dates import DAY_ZERO
+
+MARKER = "calibration.json"
+_DAYS = 60
+
+
+def _design(model: Model, days: int | None, population: float | None, series: Sequence[str]) -> Problem:
+    """Daily reports after the model's own baseline. A bundled data set lends its length and series."""
+    own, system = model.defaults, kernel_for(model, ()).system
+    start, length = own.start or DAY_ZERO, (own.end - own.start).days if own.start and own.end else _DAYS
+    if own.data in data_sets() and not data_sets()[str(own.data)].url:
+        lent = inputs.open_source(own.data, [model]).counts(own.region)
+        length, series = (lent.last - (lent.day_zero or lent.first)).days, series or [s for s in lent.frame if s in explained(system)]
+    dates = pd.date_range(start, start + dt.timedelta(days or length), unit="s")
+    frame = pd.DataFrame({name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])}, dates)
+    observations = observe(Counts(frame, frozenset(system.levels), "the simulation"), system, start, dates[-1].date(), "increments", series)
+    return Problem(model, observations, population or own.population)
+
+
+def _resume(folder: Path, plan: dict[str, Any], seed: int | None, force: bool) -> int:
+    """The seed to use. Replicates of another plan are never mixed in."""
+    earlier = read_record(folder / MARKER, calibration.FORMAT) if (folder / MARKER).is_file() else None
+    if earlier and earlier.get("plan") == plan and seed in (None, earlier.get("seed")):
+        return earlier["seed"]
+    check_folder(folder, MARKER, force)
+    for stale in (folder / "replicates").glob("*.json"):
+        stale.unlink()
+    seed = inputs.chosen_seed(seed)
+    write_json({"format": calibration.FORMAT, "seed": seed, "plan": plan}, folder / MARKER)
+    return seed
+
+
+def calibrate(
+    model: PathLike,
+    *,
+    out: PathLike | None = None,
+    replicates: int = 200,
+    days: int | None = None,
+    population: float | None = None,
+    series: str | Sequence[str] | None = None,
+    likelihood: str = "increments",
+    set: Mapping[str, float | str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Analysis:
+    """Fit outbreaks simulated from the model's priors, and test that the truths' ranks are uniform.
+
+    With `out`, each replicate is stored as it finishes, and a rerun does only those that are missing.
+    """
+    inputs.at_least("--replicates", replicates, 10, 100_000)
+    inputs.at_least("--days", _DAYS if days is None else days, 2, 36_500)
+    inputs.choice("--likelihood", likelihood, LIKELIHOODS)
+    check_population(population)
+    problem = _design(inputs.open_model(model, set, priors), days, population, inputs.names(series))
+    if not problem.size:
+        raise InputError(f"{problem.model.name} has nothing to estimate. Give a parameter a prior.")
+    problem.log_likelihood(np.zeros((1, problem.size)))  # compiled here, so that the workers find it cached
+    content = f"{problem.model.document.text()}{problem.observations.digest}{problem.population}"
+    plan = {"model": problem.model.name, "likelihood": likelihood, "design": hashlib.sha256(content.encode()).hexdigest()}
+    seed = inputs.chosen_seed(seed) if out is None else _resume(Path(out), plan, seed, force)
+    files = {} if out is None else {index: Path(out) / "replicates" / f"{index}.json" for index in range(replicates)}
+    done = {index: read_record(file, calibration.FORMAT) for index, file in files.items() if file.is_file()}
+    tasks = {index: (problem, seed, index, likelihood) for index in range(replicates) if index not in done}
+    with progress_bar(progress) as update:
+        update(stage := f"Fitting {len(tasks)} simulated outbreaks", 0)
+        for index, outcome in run_tasks(calibration.replicate, tasks, workers, scheduler):
+            done[index] = {"format": calibration.FORMAT} | (calibration.lost(outcome) if isinstance(outcome, BaseException) else outcome)
+            if files:
+                write_json(done[index], files[index])
+            update(stage, len(done) / replicates)
+    found = calibration.assess([done[index] for index in range(replicates)])
+    tables = {"calibration": found.table, "ranks": found.ranks.rename_axis("replicate").reset_index()}
+    facts = {"passed": found.passed, "replicates": found.replicates, "failed": found.failed, "seed": seed}
+    analysis = Analysis("calibrate", tables, rank_panels(found).figure, found.conclusion, **facts)
+    if out is not None:
+        analysis._write(Path(out))
+    return analysis

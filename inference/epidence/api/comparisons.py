@@ -1,0 +1,157 @@
+"""Comparing runs, or models that are fitted first."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
+
+from epidence.api import fits, inputs
+from epidence.api.inputs import Reading
+from epidence.api.progress import progress_bar
+from epidence.api.run import Run
+from epidence.api.subjects import Subject, result_of
+from epidence.errors import InputError
+from epidence.evidence.comparison import FORMAT, Ranking, rank
+from epidence.evidence.contest import fair_problems
+from epidence.files import PathLike, check_folder, replacing_folder, safe_names, to_json, write_csv, write_json
+from epidence.fitting.folder import damaged, read_record
+from epidence.fitting.window import Choices, When, region_counts
+from epidence.reporting.comparison_figures import ranking_panels
+from epidence.reporting.page import comparison_page, ranking_parts
+from epidence.reporting.style import save_figure
+from epidence.reporting.tables import to_terminal
+from epidence.surveillance.reading import Data
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MARKER = "comparison.json"
+_TABLES = {"table": "models", "by_series": "by_series", "numbers": "numbers", "rt": "rt"}
+
+
+class Comparison:
+    """The result of `compare`. Printing it gives what the command prints."""
+
+    def __init__(self, ranking: Ranking, notes: list[str], command: str, runs: Mapping[str, Run]) -> None:
+        self._ranking, self._notes, self._command = ranking, notes, command
+        #: A row a model, the best first.
+        self.table: pd.DataFrame = ranking.table
+        #: Predictive scores of each model for each series.
+        self.by_series: pd.DataFrame = ranking.by_series
+        #: R_start, R_end and the generation time of each model and of their average.
+        self.numbers: pd.DataFrame = ranking.numbers
+        #: Rt on each day, likewise.
+        self.rt: pd.DataFrame = ranking.rt
+        #: The conclusion, as sentences.
+        self.conclusion: list[str] = ranking.conclusion
+        #: The runs that the comparison fitted itself.
+        self.runs: dict[str, Run] = dict(runs)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What comparison.json holds."""
+        tables = {key: getattr(self, name).to_dict("records") for name, key in _TABLES.items()}
+        words = {"conclusion": self.conclusion, "notes": self._notes, "command": self._command}
+        return json.loads(to_json({"format": FORMAT, **words, "observations": self._ranking.observations, **tables}))
+
+    def plot(self, name: str = "scores") -> "Figure":
+        """One of: scores, numbers, rt."""
+        panels = ranking_panels(self._ranking)
+        inputs.choice("The figure", name, list(panels))
+        return panels[name].figure(columns=3)
+
+    def _page(self) -> str:
+        return comparison_page(self._ranking, self._notes, self._command)
+
+    def save(self, out: PathLike, force: bool = False) -> None:
+        """Write the tables, a figure, the report, and a result folder for each run fitted here."""
+        with replacing_folder(out, MARKER, force) as folder:
+            for name, key in _TABLES.items():
+                write_csv(getattr(self, name), folder / f"{key}.csv")
+            save_figure(self.plot(), folder / "scores.svg")
+            (folder / "report.html").write_text(self._page(), encoding="utf-8")
+            write_json(self.record, folder / MARKER)
+            for name, place in safe_names(self.runs).items():
+                self.runs[name].save(folder / place)
+
+    def __str__(self) -> str:
+        tables = ranking_parts(self._ranking) | {"Prediction, by series": self.by_series, "Reproduction numbers": self.numbers}
+        parts = [f"{title}\n{to_terminal(table)}" for title, table in tables.items()]
+        return "\n\n".join([*parts, "\n".join([*self._notes, *self.conclusion])])
+
+
+def load_comparison(path: PathLike) -> Comparison:
+    record = read_record(file := Path(path) / MARKER, FORMAT)
+    try:
+        tables = {name: pd.DataFrame(record[key]).fillna(float("nan")).infer_objects() for name, key in _TABLES.items()}
+        tables["rt"]["date"] = pd.to_datetime(tables["rt"]["date"])
+        ranking = Ranking(**tables, conclusion=record["conclusion"], observations=record["observations"])
+        return Comparison(ranking, record["notes"], record["command"], {})
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+
+
+def _labelled[T](items: Sequence[T], *namings: Sequence[str]) -> dict[str, T]:
+    """By the first naming that tells all apart, or else by the last with numbers."""
+    numbered = [f"{name} ({number})" for number, name in enumerate(namings[0], 1)]
+    return dict(zip(next(names for names in (*namings, numbered) if len(set(names)) == len(items)), items, strict=True))
+
+
+def compare(
+    rivals: Sequence[Subject],
+    data: Data | None = None,
+    *,
+    out: PathLike | None = None,
+    start: When | None = None,
+    end: When | None = None,
+    region: str | None = None,
+    population: float | None = None,
+    series: str | Sequence[str] | None = None,
+    sampler: str = "nuts",
+    draws: int = 1000,
+    seed: int | None = None,
+    future: bool = True,
+    force: bool = False,
+    progress: bool = True,
+    **reading: Unpack[Reading],
+) -> Comparison:
+    """Compare runs; or, with `data`, fit models alike and compare those. `future=False` skips the refits."""
+    if isinstance(rivals, str) or len(rivals) < 2:
+        raise InputError("A comparison needs at least two runs, or two models with --data.")
+    fits.check_sampling(sampler, draws)
+    choices, seed = Choices(start, end, region, population, inputs.names(series)), inputs.chosen_seed(seed)
+    if out is not None:
+        check_folder(out, MARKER, force)
+    given = [str(rival._path or rival._result.model.name) if isinstance(rival, Run) else str(rival) for rival in rivals]
+    options = {"data": data, **vars(choices), **reading, **({"sampler": sampler, "draws": draws} if data is not None else {})}
+    command = inputs.command_line(["compare", given], options | {"no_future": not future, "seed": seed, "out": out})
+    runs: dict[str, Run] = {}
+    notes: list[str] = []
+    with progress_bar(progress) as update:
+        if data is None:
+            loaded = []
+            for name, rival in zip(given, rivals, strict=True):
+                if (result := result_of(rival)) is None:
+                    raise InputError(f"{name} is not a result folder. To fit models and compare them, give --data.")
+                loaded.append(result)
+            if choices != Choices() or any(reading.values()):
+                raise InputError("Runs are compared as they were fitted. The window, region and series apply only with --data.")
+            results = _labelled(loaded, [result.model.name for result in loaded], [Path(name).name for name in given], given)
+        else:
+            opened = [result.model if (result := result_of(rival)) else inputs.open_model(str(rival)) for rival in rivals]
+            source = inputs.open_source(data, opened, **reading)
+            problems, notes = fair_problems(_labelled(opened, [model.name for model in opened], given), region_counts(opened[0], source, region), choices)
+            if progress:
+                fits.tell_reading(*next(iter(problems.values())))
+            results = {
+                name: fits.sampled(*posed, sampler, seed, draws, lambda stage, share, name=name: update(f"{name}: {stage}", share), command)  # type: ignore[misc]
+                for name, posed in problems.items()
+            }
+            runs = {name: Run(result) for name, result in results.items()}
+        comparison = Comparison(rank(results, seed, update, future), notes, command, runs)
+        if out is not None:
+            update("Writing the reports", 1)
+            comparison.save(out, force)
+    return comparison

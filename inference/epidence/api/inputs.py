@@ -1,0 +1,83 @@
+"""Users' arguments, turned into checked objects."""
+
+import secrets
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, Unpack
+
+import pandas as pd
+
+from epidence.errors import InputError, suggestion
+from epidence.files import PathLike
+from epidence.language.loading import changed, load_model
+from epidence.language.model import Model
+from epidence.surveillance.reading import Data, Source
+from epidence.surveillance.request import Request
+
+
+class Reading(TypedDict, total=False):
+    """How to read a file, where it cannot be told from the file."""
+
+    columns: Mapping[str, str] | None
+    kinds: Mapping[str, Any] | None
+    date_format: str | None
+    decimal: str | None
+    sheet: str | None
+
+
+def open_source(data: Data | None, models: Sequence[Model] = (), **reading: Unpack[Reading]) -> Source:
+    for name in reading.keys() - Reading.__optional_keys__:
+        raise TypeError(f'unexpected keyword argument "{name}". {suggestion(name, Reading.__optional_keys__)}')
+    if data is None or (isinstance(data, list | tuple) and not data):
+        data = next((model.defaults.data for model in models if model.defaults.data), None)
+    if data is None:
+        raise InputError("No data were given, and the model names none. Give a file, or a data set such as example.")
+    wanted = {name: series.level is not None for model in models for name, series in model.series.items()}
+    rest: dict[str, Any] = {name: value for name, value in reading.items() if value}
+    return Source(data, Request(wanted=wanted, **rest))
+
+
+def open_model(
+    model: PathLike, values: Mapping[str, float | str] | None = None, priors: Mapping[str, str] | None = None, vary: Sequence[str] = ()
+) -> Model:
+    return changed(load_model(model), values, priors, names(vary))
+
+
+def names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    """From a list, or from text with commas."""
+    items = [given] if isinstance(given, str) else given or []
+    return tuple(dict.fromkeys(name.strip() for item in items for name in item.split(",") if name.strip()))
+
+
+def chosen_seed(seed: int | None) -> int:
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}.")
+    return secrets.randbelow(10**9) if seed is None else int(seed)
+
+
+def at_least(option: str, value: int, least: int, most: int) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{option} must be from {least:,} to {most:,}, not {value:,}.")
+
+
+def choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f'{option} cannot be "{value}". {suggestion(value, choices)}')
+
+
+def command_line(words: Sequence[Any], options: Mapping[str, Any]) -> str:
+    """The command that these arguments amount to. A DataFrame stands as the folder's own data.csv."""
+    singular = {"columns": "column", "kinds": "kind", "priors": "prior"}
+
+    def spelt(item: Any) -> list[str]:
+        if isinstance(item, Mapping):
+            return [f"{key}={spelt(value)[0]}" for key, value in item.items()]
+        if isinstance(item, list | tuple):
+            return [word for part in item for word in spelt(part)]
+        return [] if item is None else ["data.csv" if isinstance(item, pd.DataFrame) else str(item)]
+
+    line = ["epidence", *spelt(list(words))]
+    for name, value in options.items():
+        flag = "--" + singular.get(name, name).replace("_", "-")
+        line += [flag] * value if isinstance(value, bool) else [part for word in spelt(value) for part in (flag, word)]
+    return shlex.join(line)

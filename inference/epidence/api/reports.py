@@ -1,0 +1,50 @@
+"""Writing a stored result's report, figures and tables again."""
+
+from pathlib import Path
+
+from epidence.api import inputs
+from epidence.api.comparisons import MARKER, Comparison, load_comparison
+from epidence.api.run import Run, load
+from epidence.errors import InputError
+from epidence.files import PathLike, replacing, write_csv
+from epidence.reporting.page import fit_page, fit_tables
+from epidence.reporting.style import FORMATS, save_figure
+from epidence.reporting.tables import to_latex
+
+_TABLE_FORMATS = ("csv", "latex")
+
+
+def report(run: PathLike | Run | Comparison, *, out: PathLike | None = None, figures: str | None = None, tables: str | None = None) -> Path:
+    """Write the HTML report of a run or a comparison, and return its path.
+
+    `figures` (svg, pdf or png) and `tables` (csv or latex) also go into folders of those names beside it.
+    """
+    for option, value, allowed in (("--figures", figures, FORMATS), ("--tables", tables, _TABLE_FORMATS)):
+        if value:
+            inputs.choice(option, value, allowed)
+    if isinstance(run, Run | Comparison):
+        opened, home = run, getattr(run, "_path", None)
+    else:
+        opened, home = load_comparison(run) if (Path(run) / MARKER).is_file() else load(run), Path(run)
+    if out is None and home is None:
+        raise InputError("This result has no folder yet. Give out=, or save it first.")
+    path = Path(out) if out is not None else Path(str(home)) / "report.html"
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {path}: a report is a web page. End its name with .html.")
+    if isinstance(opened, Run):
+        page, frames = fit_page(opened._figures), fit_tables(opened._figures)
+        names = [*(name for name in opened._figures.NAMES if figures and opened._figures.panels(name).draw), "diagram"]
+    else:
+        page, names = opened._page(), ["scores", "numbers", "rt"]
+        frames = {"models": opened.table, "by_series": opened.by_series, "numbers": opened.numbers, "rt": opened.rt}
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    for name in names if figures else []:
+        save_figure(opened.plot(name), path.parent / "figures" / f"{name}.{figures}")
+    for name, frame in frames.items():
+        if tables == "csv":
+            write_csv(frame, path.parent / "tables" / f"{name}.csv")
+        elif tables:
+            with replacing(path.parent / "tables" / f"{name}.tex") as draft:
+                draft.write_text(to_latex(frame), encoding="utf-8")
+    return path

@@ -1,0 +1,116 @@
+"""A fit as users hold it."""
+
+import time
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epidence.files import PathLike
+from epidence.fitting import folder
+from epidence.fitting.result import Result
+from epidence.reporting import wording
+from epidence.reporting.tables import to_terminal
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from epidence.reporting.fit_figures import FitFigures
+
+
+class Run:
+    """The result of `fit` or `load`. Printing it gives what the command prints."""
+
+    def __init__(self, result: Result, path: Path | None = None, began: float | None = None) -> None:
+        self._result, self._path, self._began = result, path, began
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter and derived number, indexed by name, as in summary.csv."""
+        return self._result.summary.copy()
+
+    @property
+    def rt(self) -> pd.DataFrame:
+        """Rt on each day, as in rt.csv."""
+        return self._result.rt.copy()
+
+    @property
+    def trace(self) -> "xr.DataTree":
+        """The ArviZ tree, as in posterior.nc."""
+        return self._result.trace
+
+    @property
+    def verdict(self) -> str:
+        """`pass`, `warn` or `fail`."""
+        return self._result.record["verdict"]
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What run.json holds."""
+        return folder.full_record(self._result)
+
+    @property
+    def lessons(self) -> pd.DataFrame:
+        """For each quantity, whether it is from the data, mostly the prior, or in conflict."""
+        return self._figures.lessons.table.copy()
+
+    @cached_property
+    def _figures(self) -> "FitFigures":
+        from epidence.reporting.fit_figures import FitFigures
+
+        return FitFigures(self._result)
+
+    def plot(self, name: str = "fit") -> "Figure":
+        """One of: fit, cumulative, residuals, rt, compartments, priors, trade-offs, chains, diagram."""
+        from epidence.reporting.diagram import flow_diagram
+
+        return flow_diagram(self._result.model) if name == "diagram" else self._figures.panels(name).figure()
+
+    def save(self, out: PathLike, force: bool = False) -> None:
+        """Write the result folder, with its report."""
+        from epidence.reporting.page import fit_page
+
+        def add_report(draft: Path) -> None:
+            began = time.perf_counter()
+            (draft / "report.html").write_text(fit_page(self._figures), encoding="utf-8")
+            if self._began is not None:
+                now = time.perf_counter()
+                self._result.record["seconds"] |= {"report": now - began, "total": now - self._began}
+
+        folder.save(self._result, out, force, add_report)
+        self._path = Path(out)
+
+    def __str__(self) -> str:
+        result, prior_only = self._result, wording.is_prior(self._result)
+        numbers = wording.headline(result)
+        width = max(len(name) for name, _, _ in numbers)
+        kind = "prior" if prior_only else "credible"
+        lines = [
+            f"{name:{width}}  {wording.figure(row['median']):>6}  (95% {kind} interval {wording.span(row)})  {conditions}"
+            for name, row, conditions in numbers
+        ]
+        rest = result.summary.drop([name for name, _, _ in numbers])[["median", "lower", "upper"]]
+        rest = rest[~rest.index.str.contains("[", regex=False)]
+        taught = [] if prior_only else self._figures.lessons.sentences()
+        if not prior_only:
+            rest = rest.join(self._figures.lessons.table["lesson"]).fillna({"lesson": ""})
+        evidence = result.record.get("log_evidence")
+        paragraphs = [
+            [f"{result.model.name} on {wording.subject(result)}", *filter(None, [result.counts.credit])],
+            [to_terminal(rest.reset_index())],
+            [*lines, wording.trend(result)],
+            [*wording.verdict(result), *taught, *wording.warnings(result)],
+            wording.misses(result),
+            [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
+        ]
+        return "\n\n".join("\n".join(paragraph) for paragraph in paragraphs if paragraph)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self._result.model.name} on {wording.subject(self._result)}: {self.verdict}>"
+
+
+def load(path: PathLike) -> Run:
+    """Open a result folder."""
+    return Run(folder.load(path), Path(path))

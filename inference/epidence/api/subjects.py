@@ -1,0 +1,51 @@
+"""A model or a run as the draws that an analysis works on."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epidence.errors import InputError
+from epidence.files import PathLike
+from epidence.language.loading import changed, load_model
+from epidence.solver.draws import Draws, Setting, When, as_date, check_population
+
+if TYPE_CHECKING:
+    from epidence.api.run import Run
+    from epidence.fitting.result import Result
+
+type Subject = PathLike | Run
+
+
+def result_of(subject: Subject) -> "Result | None":
+    """The fit, if the subject is one."""
+    if hasattr(subject, "_result"):
+        return subject._result
+    from epidence.language.loading import bundled_models
+
+    path = Path(subject)
+    if not path.is_dir() or (str(subject) in bundled_models() and not (path / "run.json").exists()):
+        return None
+    from epidence.fitting.folder import load
+
+    return load(path)
+
+
+def draws_of(
+    subject: Subject, values: Mapping[str, float | str] | None = None, population: float | None = None, start: When | None = None
+) -> tuple[Draws, "Result | None"]:
+    """A model's point values or a run's posterior draws, with some parameters set."""
+    check_population(population)
+    result = result_of(subject)
+    if result is None:
+        model = changed(load_model(str(subject)), values)
+        own = model.defaults
+        return Draws.at_point(model, Setting(as_date(start, "--start") if start else own.start, population or own.population, own.baseline)), None
+    if population or start:
+        raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
+    draws, model = result.draws, changed(result.model, values)
+    fixed = {name: np.full(len(draws), model.parameters[name].value) for name in values or {} if name in model.parameters}
+    daily = {name: path for name, path in draws.daily.items() if name not in fixed}
+    return dataclasses.replace(draws, values={**draws.values, **fixed}, daily=daily), result

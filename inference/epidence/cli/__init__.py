@@ -1,0 +1,40 @@
+"""The `epidence` command. Commands parse arguments, call the API and print."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import epidence
+from epidence.cli import checking, fitting, looking
+from epidence.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for module in (fitting, looking, checking):
+    app.add_typer(module.app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"epidence {epidence.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+    """Bayesian inference for compartmental epidemic models.
+
+    Start with: epidence fit musa2021 example --out run
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="epidence")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,97 @@
+"""fit, compare and report."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import epidence
+from epidence.cli import options as o
+
+app = typer.Typer()
+
+
+@app.command()
+def fit(
+    model: o.Model,
+    out: Annotated[Path, Option(metavar="RUN", help="The result folder to write.")],
+    data: o.Files = None,
+    start: o.Start = None,
+    end: o.End = None,
+    region: o.Region = None,
+    population: o.Population = None,
+    series: o.Series = None,
+    values: o.Set = None,
+    prior: o.Prior = None,
+    vary: Annotated[list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")] = None,
+    likelihood: Annotated[str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")] = None,
+    sampler: o.Sampler = "nuts",
+    draws: o.DrawCount = 1000,
+    seed: o.Seed = None,
+    prior_only: Annotated[bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")] = False,
+    column: o.Column = None,
+    kind: o.Kind = None,
+    date_format: o.DateFormat = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Fit a model to data: the posterior, a verdict and a report."""
+    settings = {
+        "out": out, "start": start, "end": end, "region": region, "population": population, "series": series,
+        "set": o.pairs("--set", values), "priors": o.pairs("--prior", prior), "vary": vary or (), "likelihood": likelihood,
+        "sampler": sampler, "draws": draws, "seed": seed, "force": force, "progress": not quiet,
+    } | o.reading(column, kind, date_format, decimal, sheet)  # fmt: skip
+    run = epidence.fit(model, data, prior_only=prior_only, **settings)
+    o.show(run, as_json)
+    print(f"Saved in {out}. Open {out / 'report.html'}", file=sys.stderr)
+    raise typer.Exit(3 if run.verdict == "fail" else 0)
+
+
+@app.command()
+def compare(
+    rivals: Annotated[list[str], Argument(metavar="RUN RUN...", help="Result folders; or models, with --data.")],
+    data: Annotated[list[str] | None, Option(help="Fit the models to these data first.")] = None,
+    out: Annotated[Path | None, Option(help="A folder for the report, the tables and the figure.")] = None,
+    start: o.Start = None,
+    end: o.End = None,
+    region: o.Region = None,
+    population: o.Population = None,
+    series: o.Series = None,
+    sampler: o.Sampler = "nuts",
+    draws: o.DrawCount = 1000,
+    seed: o.Seed = None,
+    no_future: Annotated[bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")] = False,
+    column: o.Column = None,
+    kind: o.Kind = None,
+    date_format: o.DateFormat = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Say which model the data support, by how much, and how far to trust that."""
+    comparison = epidence.compare(
+        rivals, data or None, out=out, start=start, end=end, region=region, population=population, series=series,
+        sampler=sampler, draws=draws, seed=seed, future=not no_future, force=force, progress=not quiet,
+        **o.reading(column, kind, date_format, decimal, sheet),
+    )  # fmt: skip
+    o.show(comparison, as_json, out)
+    if not out and not quiet:
+        print("For the report and the figure, add --out FOLDER.", file=sys.stderr)
+
+
+@app.command()
+def report(
+    run: Annotated[Path, Argument(metavar="RUN", help="The folder of a fit or of a comparison.")],
+    out: Annotated[Path | None, Option(help="The HTML file to write. By default RUN/report.html.")] = None,
+    figures: Annotated[str | None, Option(metavar="svg|pdf|png", help="Also save each figure.")] = None,
+    tables: Annotated[str | None, Option(metavar="csv|latex", help="Also save each table.")] = None,
+) -> None:
+    """Write a result's report again, with its figures and tables as files."""
+    print(epidence.report(run, out=out, figures=figures, tables=tables))

@@ -1,0 +1,1 @@
+"""The evidence for a model, and comparisons between models."""

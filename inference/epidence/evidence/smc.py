@@ -1,0 +1,93 @@
+"""Sequential Monte Carlo from the prior: a posterior and its evidence, from independent runs."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from epidence.errors import listing
+from epidence.evidence.particles import HamiltonianKernel
+from epidence.fitting import diagnostics
+from epidence.fitting.chains import Progress
+from epidence.fitting.diagnostics import Concern, Sample
+from epidence.fitting.problem import Problem
+from epidence.fitting.reshaping import Reshaping
+from epidence.fitting.starting import impossible, solvable
+from epidence.language.priors import Array
+
+RUNS = 6
+_SCOUTS, _THRESHOLD, _MOST_STAGES = 600, 0.6, 1000
+
+
+def _temper(kernel: HamiltonianKernel, rng: np.random.Generator) -> HamiltonianKernel:
+    """One run. Prior scores are standard normal, so the start is an exact draw from the prior."""
+    kernel.initialize({"scores": rng.standard_normal((kernel.draws, kernel.problem.size))}, rng)
+    if not np.isfinite(kernel.likelihood_logp).any():
+        raise impossible(kernel.problem)
+    while kernel.beta < 1 and kernel.iteration < _MOST_STAGES:
+        kernel.update_beta_and_weights()
+        kernel.step()
+    return kernel
+
+
+def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 1000) -> Sample:
+    """`draws` particles in each run. A first, smaller run learns the moves and is then discarded."""
+    rng = np.random.default_rng(seed)
+    problem, attempts = solvable(problem, rng), []
+    guides: list[tuple[float, Reshaping, float]] = []
+    scout = _temper(HamiltonianKernel(problem, guides, True, _SCOUTS, 0.5, partial(progress, "Learning the moves")), rng)
+    problem = diagnostics.with_accurate_step(problem, scout.tempered_posterior, max(problem.steps // 2, 2))
+    for _ in range(2):
+        runs = [
+            _temper(HamiltonianKernel(problem, guides, False, draws, _THRESHOLD, partial(progress, f"Run {i + 1} of {RUNS}")), own)
+            for i, own in enumerate(rng.spawn(RUNS))
+        ]
+        scores = np.array([run.tempered_posterior[rng.permutation(draws)] for run in runs])
+        solver, concerns = diagnostics.check_solver(problem, scores.reshape(-1, problem.size))
+        attempts.append({"draws": draws, "steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]})
+        if not concerns or len(attempts) == 2:
+            break
+        problem = diagnostics.with_accurate_step(problem, scores.reshape(-1, problem.size), 2 * problem.steps)
+    evidences = np.array([run.log_marginal_likelihood for run in runs])
+    estimate, error = pooled_evidence(evidences)
+    table = pd.DataFrame(
+        {
+            "log_evidence": evidences,
+            "stages": [run.iteration for run in runs],
+            "temperature": [run.beta for run in runs],
+            "least_acceptance": [min(run.acceptance) for run in runs],
+            "distinct": [len(np.unique(particles[:, 0].round(9))) / draws for particles in scores],
+        }
+    )
+    watched = diagnostics.watched(problem, scores)
+    record = {"sampler": "smc", "attempts": attempts, "solver": solver, "runs": table.to_dict("records")}
+    record |= {"log_evidence": estimate, "log_evidence_se": error, "log_evidence_method": "smc"}
+    statistics = {"log_evidence": np.repeat(evidences[:, None], draws, axis=1)}
+    return Sample(problem, scores, statistics, concerns + run_concerns(table, watched, error), record)
+
+
+def pooled_evidence(evidences: Array) -> tuple[float, float]:
+    """Each run estimates the evidence without bias, not its logarithm, so it is the evidences that are averaged."""
+    return float(logsumexp(evidences) - math.log(len(evidences))), float(evidences.std(ddof=1) / math.sqrt(len(evidences)))
+
+
+def run_concerns(runs: pd.DataFrame, quantities: dict[str, Array], error: float) -> list[Concern]:
+    """Particles have no order, so the verdict rests on whether independent runs agree and particles moved."""
+    gaps = pd.Series({name: _disagreement(x) for name, x in quantities.items() if diagnostics.varies(x)}).sort_values(ascending=False)
+    more = "Try more --draws, or fix parameters that the data cannot tell apart."
+    tests = (
+        ("agreement", gaps.max(), 0.15, 0.35, f"The runs disagree on {listing(gaps.index[:3])}: their means scatter by {gaps.max():.2f} posterior sd."),
+        ("evidence", error, 0.5, 1.5, f"The runs disagree on the evidence (standard error {error:.2f})."),
+        ("distinct", 1 - runs["distinct"].min(), 0.2, 0.7, f"Only {runs['distinct'].min():.0%} of one run's particles are distinct."),
+        ("acceptance", 1 - runs["least_acceptance"].min(), 0.85, 0.98, f"At one stage only {runs['least_acceptance'].min():.0%} of moves were accepted."),
+        ("temperature", float(runs["temperature"].min() < 1), 0.5, 0.5, f"A run had not reached the posterior after {_MOST_STAGES} stages."),
+    )  # fmt: skip
+    return [Concern(kind, "warn" if value < fail else "fail", f"{text} {more}") for kind, value, warn, fail, text in tests if not value < warn]
+
+
+def _disagreement(draws: Array) -> float:
+    """The sd of the runs' means over the posterior sd, on ranks so that a long tail cannot hide it."""
+    ranks = draws.ravel().argsort().argsort().reshape(draws.shape)
+    return float(ranks.mean(axis=1).std(ddof=1) / ranks.std())

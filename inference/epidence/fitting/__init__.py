@@ -1,0 +1,1 @@
+"""From a model and series to a posterior, its verdict and its result folder."""

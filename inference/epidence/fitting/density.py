@@ -1,0 +1,119 @@
+"""The log-likelihood of prior scores and its gradient, in one compiled call for any model.
+
+The model's kernel, the priors and the data all arrive through one record, so none of them is
+compiled in. A solve that fails gives −inf.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from epidence.fitting import negative_binomial, quantiles, variation
+from epidence.fitting.negative_binomial import MAX_SHAPE, log_probability
+from epidence.fitting.quantiles import KNOTS, from_score
+from epidence.fitting.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
+from epidence.solver.native import Native, call, entry_point, jit, pointer
+
+_SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps"
+_ADDRESSES = "forward adjoint fixed slots tables rows figures walks weekdays"
+RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)])
+
+# The columns of `rows`, and the rows of `figures`.
+OUTPUT, FIRST, LAST, CARRIES, DISPERSION = range(5)
+COUNT, OFFSET = range(2)
+
+
+@jit
+def _means(rows: Any, figures: Any, out: Any, values: Any, means: Any, shapes: Any) -> bool:
+    possible, mean = True, 0.0
+    for i in range(len(rows)):
+        mean = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0)
+        for day in range(rows[i, FIRST] + 1, rows[i, LAST] + 1):
+            mean += out[day, rows[i, OUTPUT]]
+        possible &= (mean < 1e50) & (mean > (1e-250 if figures[COUNT, i] > 0 else -1e-6))
+        means[i] = max(mean, 1e-250)
+        shapes[i] = max(min(1.0 / values[rows[i, DISPERSION]], MAX_SHAPE), 1e-12)
+    return possible
+
+
+@jit
+def _pull_means(rows: Any, values: Any, d_means: Any, d_shapes: Any, d_out: Any, d_values: Any) -> None:
+    carried = 0.0
+    for i in range(len(rows) - 1, -1, -1):
+        carried += d_means[i]
+        for day in range(rows[i, FIRST] + 1, rows[i, LAST] + 1):
+            d_out[day, rows[i, OUTPUT]] += carried
+        carried = carried if rows[i, CARRIES] else 0.0
+        dispersion = values[rows[i, DISPERSION]]
+        if dispersion * MAX_SHAPE > 1.0:
+            d_values[rows[i, DISPERSION]] -= d_shapes[i] / (dispersion * dispersion)
+
+
+def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
+    p = carray(pointer(address), 1, RECORD)[0]
+    fixed, slots = carray(pointer(p.fixed), p.n_values, np.float64), carray(pointer(p.slots), (p.n, 2), np.int64)
+    tables = carray(pointer(p.tables), (p.n_tables, KNOTS + 1, 2), np.float64)
+    rows = carray(pointer(p.rows), (p.n_rows, 5), np.int64)
+    figures = carray(pointer(p.figures), (2, p.n_rows), np.float64)
+    walks = carray(pointer(p.walks), (p.n_walks, 4), np.int64)
+    weekdays = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64)
+
+    values = np.empty(p.n_values + 7)
+    for j in range(p.n_values):
+        values[j] = fixed[j]
+    for j in range(p.n):
+        values[slots[j, 0]], gradient[j] = from_score(tables[slots[j, 1]], scores[j])
+    daily, states = np.empty((p.days + 1, p.n_walks)), np.empty((p.days + 1, p.n_states))
+    out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * p.steps * 4 + 1) * p.tape_width)
+    fill_walks(walks, values, daily)
+    call(p.forward, (values, daily, 0, p.days, p.steps, states, out, tape, wanted))
+    apply_weekdays(weekdays, values, out, values[p.n_values :])
+    means, shapes = np.empty(p.n_rows), np.empty(p.n_rows)
+    possible = _means(rows, figures, out, values, means, shapes)
+    for j in range(p.n_compartments):
+        possible &= states[0, j] >= -1e-9
+    if not possible:
+        return -math.inf
+    total = p.constant + log_probability(figures[COUNT], means, shapes)
+    if wanted:
+        d_out, d_values, d_daily = np.zeros(out.shape), np.zeros(p.n_values), np.empty(daily.shape)
+        _pull_means(rows, values, means, shapes, d_out, d_values)
+        pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
+        call(p.adjoint, (values, daily, p.days, p.steps, states, tape, d_out, d_values, d_daily))
+        pull_walks(walks, values, daily, d_daily, d_values)
+        for j in range(p.n):
+            gradient[j] *= d_values[slots[j, 0]]
+    return total if total < math.inf else -math.inf
+
+
+def _batch(function: int, address: int, count: int, n: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
+    points, gradients = carray(points, (count, n)), carray(gradients, (count, n))
+    for draw in range(count):
+        totals[draw] = call(function, (address, points[draw], gradients[draw], wanted))
+    return 0.0
+
+
+def _values(address: int, count: int, scores: Any, values: Any) -> float:
+    p = carray(pointer(address), 1, RECORD)[0]
+    slots = carray(pointer(p.slots), (p.n, 2), np.int64)
+    tables = carray(pointer(p.tables), (p.n_tables, KNOTS + 1, 2), np.float64)
+    for draw in range(count):
+        for j in range(p.n):
+            values[draw * p.n + j] = from_score(tables[slots[j, 1]], scores[draw * p.n + j])[0]
+    return 0.0
+
+
+def log_likelihood() -> Native:
+    """(record, scores, gradient, 1 if the gradient is wanted) → log-likelihood."""
+    return entry_point(_log_likelihood, "ippi", negative_binomial, quantiles, variation)
+
+
+def batch() -> Native:
+    """Any function of that signature, over many points."""
+    return entry_point(_batch, "iiiipppi")
+
+
+def values() -> Native:
+    return entry_point(_values, "iipp", quantiles)

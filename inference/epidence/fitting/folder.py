@@ -1,0 +1,139 @@
+"""The result folder, written whole or not at all, and read back."""
+
+import dataclasses
+import datetime as dt
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from epidence.errors import InputError
+from epidence.files import PathLike, replacing_folder, to_json, write_json
+from epidence.fitting.observations import COLUMNS, Observations
+from epidence.fitting.problem import Problem
+from epidence.fitting.result import FORMAT, Result
+from epidence.language.loading import model_from_text
+from epidence.surveillance.counts import Counts
+
+MARKER = "run.json"
+
+
+def is_run(path: PathLike) -> bool:
+    return (Path(path) / MARKER).is_file() or (Path(path) / "posterior.nc").is_file()
+
+
+def full_record(result: Result) -> dict[str, Any]:
+    """run.json: the fit's record, with the problem and how its data were read."""
+    observations, counts = result.problem.observations, result.counts
+    described = {
+        "settings": {
+            "start": observations.start,
+            "end": observations.end,
+            "region": counts.region,
+            "population": result.problem.population,
+            "likelihood": observations.likelihood,
+            "series": observations.series,
+            "baseline": observations.baseline,
+            "steps_per_day": result.problem.steps,
+        },
+        "observations_hash": observations.digest,
+        "data": {
+            "label": counts.label,
+            "credit": counts.credit,
+            "dated": counts.dated,
+            "levels": sorted(counts.levels),
+            "derived": sorted(counts.derived),
+            "incomplete": counts.incomplete,
+            "readings": counts.readings,
+            "findings": counts.findings,
+            "notes": observations.notes,
+        },
+    }
+    return json.loads(to_json(result.record | described))
+
+
+def save(result: Result, path: PathLike, force: bool, extras: Callable[[Path], None]) -> None:
+    """`extras` writes further files into the folder, and may add to the record, before that is stored."""
+    with replacing_folder(path, MARKER, force) as folder:
+        result.summary.to_csv(folder / "summary.csv", encoding="utf-8")
+        result.rt.to_csv(folder / "rt.csv", index=False)
+        result.counts.frame.to_csv(folder / "data.csv", float_format="%.0f", encoding="utf-8")
+        (folder / "model.toml").write_text(result.model.document.text(), encoding="utf-8")
+        result.trace.to_netcdf(folder / "posterior.nc", engine="h5netcdf")
+        extras(folder)
+        write_json(full_record(result), folder / MARKER)
+
+
+def read_record(path: Path, newest: int) -> dict[str, Any]:
+    """A stored JSON record, whose format this release knows."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = record["format"] > newest
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise damaged(path, error) from None
+    if newer:
+        raise InputError(f"{path} has format {record['format']}, from a newer epidence; this one reads {newest}. Upgrade epidence.")
+    return record
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    cause = "it is missing" if not path.exists() else f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
+    return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or run the command again.")
+
+
+def load(path: PathLike) -> Result:
+    folder = Path(path)
+    if not is_run(folder):
+        raise InputError(f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote.")
+    record = read_record(folder / MARKER, FORMAT)
+    file = folder / "model.toml"
+    try:
+        model = model_from_text(file.read_text(encoding="utf-8"), str(file))
+        with xr.open_datatree(file := folder / "posterior.nc", engine="h5netcdf") as stored:
+            trace = stored.load()
+        rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
+        summary = pd.read_csv(file := folder / "summary.csv", index_col="name", keep_default_na=False, na_values=[""], float_precision="round_trip")
+        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(float)
+        summary.loc[[*model.reproduction, "R_start", "R_end", *(name for name in trace["posterior"].data_vars if trace["posterior"][name].ndim == 2)]]
+        rt = _dated(file := folder / "rt.csv").reset_index()
+        rt[["median", "lower", "upper", "probability_above_1"]].astype(float)
+        frame = _dated(file := folder / "data.csv").astype(float)
+        file = folder / MARKER
+        result = _assemble(record, model, rows, frame, trace, summary, rt)
+        for key in ("verdict", "concerns", "fit_checks", "conditions", "flags", "sampler", "seed", "versions", "chains", "draws"):
+            record[key]
+        if result.problem.observations.digest != record["observations_hash"] or len(rt) != result.problem.observations.days + 1:
+            raise ValueError("it does not match the other files of the folder")
+        file = folder / "posterior.nc"
+        result.by_row("log_likelihood"), result.by_row("posterior_predictive")
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
+        raise damaged(file, error) from None
+    return result
+
+
+def _dated(path: Path) -> pd.DataFrame:
+    frame = pd.read_csv(path, index_col="date", float_precision="round_trip")
+    return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(frame.index, format="ISO8601")).as_unit("s"))
+
+
+def _assemble(record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
+    chosen, data = record["settings"], record["data"]
+    start, end = (dt.date.fromisoformat(chosen[key]) for key in ("start", "end"))
+    observations = Observations(rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"]))
+    counts = Counts(frame, frozenset(data["levels"]), data["label"], chosen["region"], chosen["population"])
+    counts = dataclasses.replace(
+        counts,
+        dated=data["dated"],
+        credit=data["credit"],
+        derived=frozenset(data["derived"]),
+        incomplete={name: tuple(map(dt.date.fromisoformat, dates)) for name, dates in data["incomplete"].items()},
+        readings=tuple(data["readings"]),
+        findings=tuple(data["findings"]),
+    )
+    trace, summary, rt = tables
+    return Result(Problem(model, observations, chosen["population"], chosen["steps_per_day"]), counts, trace, summary, rt, record)

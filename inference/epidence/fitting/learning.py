@@ -1,0 +1,130 @@
+"""Learning a reshaping from draws and their gradients.
+
+Each layer minimises the Fisher divergence from a standard normal, whose gradient at a point is minus
+that point. Gradients carry far more than positions do, so a few hundred draws are enough.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+from epidence.fitting.problem import Target
+from epidence.fitting.reshaping import UNITS, Layer, Reshaping
+from epidence.language.priors import Array
+
+_MOST_DRAWS, _DECAY = 2000, 0.01
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.maximum(values, 1e-12 * values.max()) ** exponent) @ axes.T
+
+
+def _covariance(points: Array) -> Array:
+    covariance = np.atleast_2d(np.cov(points.T))
+    return covariance + np.diag(np.diag(covariance) * 1e-6 + 1e-14)
+
+
+def _metric(points: Array, gradients: Array) -> Array:
+    """The covariance of the nearest Gaussian: the geometric mean of what positions and gradients suggest."""
+    stiffness = _covariance(gradients)
+    root, inverse = _power(stiffness, 0.5), _power(stiffness, -0.5)
+    return inverse @ _power(root @ _covariance(points) @ root, 0.5) @ inverse
+
+
+def roughness(points: Array, gradients: Array) -> float:
+    """1 for a Gaussian. NUTS needs about this many times the steps that it would need for one."""
+    root = _power(_covariance(points), 0.5)
+    return float(np.sqrt(np.trace(_covariance(gradients @ root)) / points.shape[1]))
+
+
+def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6) -> Reshaping:
+    """`gradients` are those of the log-density. Draws next to each other may be correlated."""
+    kept = np.flatnonzero(np.isfinite(gradients).all(axis=1))
+    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DRAWS)).astype(int)]
+    points, gradients = scores[kept], gradients[kept]
+    held_out = np.arange(len(points)) * 25 // len(points) % 5 == 2
+    rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
+    with threadpool_limits(1, "blas"):
+        now = roughness(points[held_out], gradients[held_out])
+        while now > 1.15 and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
+            # The thinnest direction first. While much roughness is left, it is the first layer's own error.
+            again = len(layers) == 1 and now > 3 and not setbacks
+            direction = layers[0].weights[-1] if again else np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
+            layer = _fit(points[~held_out], gradients[~held_out], direction, iterations, rng)
+            with np.errstate(all="ignore"):
+                moved, forces = layer.straighten(points, gradients)
+            after = roughness(moved[held_out], forces[held_out]) if np.abs(np.r_[moved, forces]).max() < 1e30 else np.inf
+            setbacks += 1 + (now > 3) if after > 0.98 * now else 0
+            if after < 1.02 * now:
+                points, gradients, now = moved, forces, after
+                layers.append(layer)
+        return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers))
+
+
+def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator) -> Layer:
+    centre, others = points.mean(axis=0), null_space(direction[None])
+    spread = _covariance(points @ others)
+    whiten = others @ _power(spread, -0.5)
+    soft = (points - centre) @ whiten
+    along, force = (points - centre) @ direction, gradients @ direction
+    tilt, width = soft.T @ along / len(soft), 1 / np.sqrt(np.mean(force**2))
+    # In these units the sheet has no tilt, a thickness of 1, and other directions of unit variance.
+    across = gradients @ others @ _power(spread, 0.5) + np.outer(force, tilt) + soft
+    data = [x.astype(np.float32) for x in (soft, (along - soft @ tilt) / width, across, force * width)]
+    # The middle of a sheet moves by many thicknesses; the thickness itself changes little.
+    size, scales = soft.shape[1], np.array([max(0.4 * data[1].std(), 0.5), 0.07], np.float32)
+    start = [rng.normal(0, 0.5 / np.sqrt(size), (size, UNITS)), rng.normal(0, 0.5, UNITS), np.zeros(2 * (UNITS + size + 1))]
+    options = {"maxiter": iterations, "ftol": 1e-6, "maxcor": 6}
+    with np.errstate(all="ignore"):
+        found = minimize(_loss, np.concatenate([x.ravel() for x in start]), (*data, scales), "L-BFGS-B", True, options=options)
+    inner, bias, outer, linear, constant = _unpack(found.x, size, scales)
+    units = np.array([width, 1.0])
+    weights = np.vstack([(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction])
+    offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, np.log(width)]
+    biases = np.r_[bias, offsets] - weights[:-1] @ centre
+    return Layer(weights, np.vstack([biases, np.pad((outer * units).T, ((0, 0), (0, 2)))]))
+
+
+def _unpack(flat: Array, size: int, scales: Array) -> list[Array]:
+    inner, bias, rest = np.split(flat, [size * UNITS, (size + 1) * UNITS])
+    rest = rest.reshape(-1, 2) * scales
+    return [inner.reshape(size, UNITS), bias, rest[:UNITS], rest[UNITS:-1], rest[-1]]
+
+
+def _loss(flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: Array) -> tuple[float, Array]:
+    """Half the mean squared (gradient + point) after the layer, and its derivative by the layer's numbers."""
+    inner, bias, outer, linear, constant = _unpack(flat.astype(np.float32), soft.shape[1], scales)
+    inputs = soft @ inner + bias
+    units = np.sqrt(1 + inputs * inputs)
+    slopes, raised = inputs / units, units - 1
+    sheet = raised @ outer + soft @ linear + constant
+    offset, width = along - sheet[:, 0], np.exp(np.clip(sheet[:, 1], -8, 8))
+    miss = width * force + offset / width
+    loads = np.column_stack([force, force * offset + 1])
+    mixed = loads @ outer.T
+    pulled = mixed * slopes
+    misses = across + pulled @ inner.T + loads @ linear.T
+    d_pulled = misses @ inner
+    d_mixed = d_pulled * slopes
+    d_offset = (d_mixed @ outer[:, 1] + misses @ linear[:, 1]) * force + miss / width
+    d_sheet = np.column_stack([-d_offset, miss * (width * force - offset / width)])
+    d_inputs = (d_sheet @ outer.T) * slopes + d_pulled * mixed / (units * units * units)
+    d_rest = np.vstack([raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)])
+    gradient = np.r_[(soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()]
+    squares = float(miss @ miss) + float(np.vdot(misses, misses))
+    return 0.5 * (squares / len(soft) + _DECAY * flat @ flat), gradient / len(soft) + _DECAY * flat
+
+
+def sharpness(target: Target, points: Array, rng: np.random.Generator) -> Array:
+    """The root of the log-density's greatest curvature at each point, by power iteration.
+
+    A leapfrog step is stable there only below 2 over this.
+    """
+    here, direction = target(points, gradient=True)[1], rng.standard_normal(points.shape)
+    with np.errstate(all="ignore"):
+        for _ in range(6):
+            direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+            direction = (target(points + 1e-4 * direction, gradient=True)[1] - here) / 1e-4
+        return np.sqrt(np.linalg.norm(direction, axis=1))

@@ -1,0 +1,68 @@
+"""The negative binomial's log-probability and its derivatives, in a loop that runs on SIMD lanes.
+
+Neither log nor lgamma of the C library vectorises, so both are written out. The forms stay accurate
+from heavy dispersion to the Poisson limit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from epidence.solver.native import inline, jit
+
+MAX_SHAPE = 1e12
+
+_LOG_2 = math.log(2)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline
+def _log(x: float, x_minus_1: float) -> float:
+    """log(x) for a normal, positive x. Giving x − 1 too keeps the precision near 1."""
+    exponent = (np.float64(x).view(np.int64) - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(np.float64(x).view(np.int64) - (exponent << 52)).view(np.float64)
+    f = x_minus_1 if exponent == 0 else mantissa - 1
+    s = f / (2 + f)
+    q = s * s
+    series = 1 / 11 + q * (1 / 13 + q * (1 / 15 + q * (1 / 17 + q * (1 / 19))))
+    return exponent * _LOG_2 + 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * series)))))
+
+
+@inline
+def _stirling(inverse: float) -> tuple[float, float]:
+    """What Stirling's formula leaves of lgamma(x), and what log(x) leaves of digamma(x), for x ≥ 6."""
+    q = inverse * inverse
+    rest = inverse * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q * (1 / 1680 - q * (1 / 1188)))))
+    return rest, -0.5 * inverse - q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q * (1 / 240 - q * (1 / 132)))))
+
+
+@inline
+def _rising(x: float) -> tuple[float, float]:
+    """x (x + 1) ... (x + 5), which carries lgamma from x to x + 6, and its derivative."""
+    u = x * (x + 5)
+    return u * (u + 4) * (u + 6), (2 * x + 5) * (24 + u * (20 + 3 * u))
+
+
+@jit
+def log_probability(counts: Any, means: Any, shapes: Any) -> float:
+    """The sum of log-probabilities without −lgamma(count + 1). Variance is mean + mean² / shape.
+
+    `means` and `shapes` must be positive, and are overwritten with the derivatives by them.
+    """
+    total = 0.0
+    for i in range(len(counts)):
+        y, mean, r = counts[i], means[i], shapes[i]
+        shifted = r + 6
+        (top, d_top), (bottom, d_bottom) = _rising(y + r), _rising(r)
+        over_shifted, over_sum, over_both = 1 / shifted, 1 / (r + mean), 1 / (top * bottom)
+        (rest_top, digamma_top), (rest, digamma) = _stirling(1 / (y + shifted)), _stirling(over_shifted)
+        grown, odds = y * over_shifted, mean / r
+        ratio, rate = top * top * over_both, shifted * mean * over_sum
+        log_grown, log_odds = _log(1 + grown, grown), _log(1 + odds, odds)
+        total += (y + shifted - 0.5) * log_grown - y + rest_top - rest - _log(ratio, ratio - 1)
+        total += y * _log(rate, rate - 1) - r * log_odds
+        excess = (y - mean) * over_sum
+        means[i] = excess / odds
+        shapes[i] = log_grown + digamma_top - digamma - (d_top * bottom - d_bottom * top) * over_both - log_odds - excess
+    return total

@@ -1,0 +1,133 @@
+"""NUTS with no tuning left to the user: find the posterior, straighten it, sample, and retry if need be."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from epidence.fitting import diagnostics
+from epidence.fitting.chains import Chains, Progress, run_chains
+from epidence.fitting.diagnostics import Concern, Sample
+from epidence.fitting.learning import learn, roughness, sharpness
+from epidence.fitting.problem import Problem
+from epidence.fitting.reshaping import Reshaping
+from epidence.fitting.starting import locate, log_posterior, near
+from epidence.language.priors import Array
+
+CHAINS, RETRIES = 4, 3
+# Pilots sample a flattened posterior, so that the reshaping also learns the tails.
+_PILOT_POWER = 0.6
+_PILOT_DRAWS = (100, 200, 300, 300, 400)
+_SMOOTH, _STABILITY = 1.25, 1.2
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    target_accept: float = 0.95
+    max_step_size: float = 1.0
+    tune: int = 120
+    maxdepth: int = 10
+
+
+@dataclass
+class _Sampler:
+    problem: Problem
+    rng: np.random.Generator
+    progress: Progress
+    reshaping: Reshaping = dataclasses.field(init=False)
+    starts: Array = dataclasses.field(init=False)
+    explored: list[Array] = dataclasses.field(default_factory=list)
+
+    def run(self, stage: str, power: float, settings: Settings) -> Chains:
+        seed, progress = int(self.rng.integers(2**62)), partial(self.progress, stage)
+        chains = run_chains(self.problem, self.reshaping, self.starts, seed, progress, power, **dataclasses.asdict(settings))
+        # The next run starts from each chain's highest recent point, which a flattened posterior rarely ends on.
+        recent = 1 if power == 1 else 20
+        best = settings.draws - recent + chains.statistics["lp"][:, -recent:].argmax(axis=1)
+        self.starts = chains.scores[np.arange(CHAINS), best]
+        return chains
+
+    def begin(self) -> None:
+        self.progress("Finding the posterior", 0)
+        self.problem, modes = locate(self.problem, self.rng)
+        self.starts = np.vstack([near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)])
+        self.reshaping = Reshaping(modes[0].point, modes[0].root)
+
+    def relearn(self, iterations: int) -> float:
+        """Fit the reshaping to all that the pilots saw, and return the roughness that is left."""
+        scores = np.vstack(self.explored)
+        self.reshaping = learn(scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations)
+        points = self.reshaping.from_scores(scores)
+        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(points, gradient=True)[1]
+        finite = np.isfinite(gradients).all(axis=1)
+        return roughness(points[finite], gradients[finite])
+
+    def safe_step(self) -> float:
+        """Tuning suits the step to typical points. Divergences come from the sharpest, so those set a limit."""
+        points = self.reshaping.from_scores(np.vstack(self.explored[-2:]))
+        sharp = sharpness(self.reshaping.target(self.problem.target), points, self.rng)
+        return float(min(1.0, _STABILITY / np.quantile(sharp[np.isfinite(sharp)], 0.99)))
+
+    def pilot(self, rounds: int) -> float:
+        rough = math.inf
+        for number, draws in enumerate(_PILOT_DRAWS[:rounds]):
+            settings = Settings(draws, 0.9, tune=40, maxdepth=7 + (rough > 8 and number > 0) + (rough > 8 and number > 2))
+            chains = self.run(f"Learning its shape, round {number + 1}", _PILOT_POWER, settings)
+            self.explored.append(chains.flat)
+            heights = log_posterior(self.problem, chains.flat)[0]
+            self.problem = diagnostics.with_accurate_step(self.problem, chains.flat[heights >= np.quantile(heights, 0.1)])
+            rough = self.relearn(150 + 100 * number)
+            # The rougher the posterior still is, the more another round can save.
+            if rough < (_SMOOTH, 1.6, 4.5, 8.0, math.inf)[number]:
+                break
+        return rough
+
+
+def sample_nuts(
+    problem: Problem, seed: int, progress: Progress, draws: int = 1000, enough: float | None = None
+) -> tuple[Sample, Reshaping]:
+    """With `enough`, sampling stops at that effective sample size, and is held only to the limits for `fail`."""
+    sampler = _Sampler(problem, np.random.default_rng(seed), progress)
+    sampler.begin()
+    sampler.pilot(len(_PILOT_DRAWS) if enough is None else 2)
+    settings = Settings(draws, max_step_size=sampler.safe_step() * (2 if enough else 1))
+    attempts, earlier = [], None
+    for attempt in range(RETRIES + 1):
+        chains = sampler.run("Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings)
+        chains = earlier.followed_by(chains) if earlier else chains
+        problem = sampler.problem
+        table = diagnostics.convergence(diagnostics.watched(problem, chains.scores))
+        solver, concerns = diagnostics.check_solver(problem, chains.flat)
+        concerns += diagnostics.mixing_concerns(table, chains.statistics["diverging"])
+        ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
+        attempts.append(dataclasses.asdict(settings) | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]})
+        settled = not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
+        if settled or attempt == RETRIES:
+            break
+        pressing = [concern for concern in concerns if enough is None or concern.severity == "fail"]
+        settings, earlier = _retry(sampler, settings, chains, pressing, (enough or 2 * diagnostics.ESS_PASS) / max(ess, 1))
+    record = {"sampler": "nuts", "attempts": attempts, "solver": solver, "reshaping_layers": len(sampler.reshaping.layers)}
+    record["divergences"] = int(chains.statistics["diverging"].sum())
+    return Sample(problem, chains.scores, chains.statistics, concerns, record), sampler.reshaping
+
+
+def _retry(
+    sampler: _Sampler, settings: Settings, chains: Chains, concerns: list[Concern], shortfall: float
+) -> tuple[Settings, Chains | None]:
+    """New settings, and the draws to keep. Draws are kept only where their number was the one fault."""
+    kinds, have = {concern.kind: concern.severity for concern in concerns}, chains.scores.shape[1]
+    wanted = int(have * np.clip(shortfall, 2 if "r_hat" in kinds else 1.5, 4))
+    if "solver" in kinds:
+        sampler.problem = diagnostics.with_accurate_step(sampler.problem, chains.flat, 2 * sampler.problem.steps)
+        return settings, None
+    if "divergences" in kinds or kinds.get("r_hat") == "fail":
+        if "fail" in kinds.values():
+            sampler.explored.append(chains.flat[::2])
+            sampler.relearn(400)
+        draws = wanted if kinds.keys() & {"ess", "r_hat"} else have
+        step = float(np.median(chains.statistics["step_size"])) * (0.5 if "divergences" in kinds else 1)
+        return dataclasses.replace(settings, draws=draws, max_step_size=step, tune=settings.tune + 100), None
+    return dataclasses.replace(settings, draws=wanted - have), chains

@@ -1,0 +1,156 @@
+"""A change of coordinates that straightens the posterior.
+
+The data fix a few combinations of the scores tightly, and those combinations are curved: the posterior
+is a thin, bent sheet, which NUTS can only cross in tiny steps. A layer measures one direction from the
+middle of the sheet, in units of its thickness, both being smooth functions of all other directions.
+The Jacobian is exact, so the posterior and the evidence are what they were, however good the layers are.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from epidence.fitting.problem import Target
+from epidence.language.priors import Array
+from epidence.solver.native import address_of, call, entry_point, jit, pointer
+
+UNITS = 32
+
+_RECORD = np.dtype(
+    [(name, np.int64) for name in ("function", "record", "n", "n_layers", "centre", "basis", "weights", "mixes")]
+    + [("constant", np.float64), ("power", np.float64), ("prior_power", np.float64)]
+)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`weights` [UNITS + 3, n] give the units' inputs, the linear parts of the middle and of the log
+    thickness, and last the direction, to which all other rows are orthogonal.
+
+    `mixes` [3, UNITS + 2] are the biases, then each unit's share of the middle and of the log thickness.
+    """
+
+    weights: Array
+    mixes: Array
+
+    def sheet(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The middle and the log thickness at each point, and their gradients."""
+        inputs = points @ self.weights[:-1].T + self.mixes[0]
+        units = np.sqrt(1 + inputs[:, :UNITS] ** 2)
+        middle, thickness = (inputs[:, UNITS + k] + units @ self.mixes[1 + k, :UNITS] for k in (0, 1))
+        slopes = inputs[:, :UNITS] / units
+        d_middle, d_thickness = ((slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k] for k in (0, 1))
+        return middle, thickness, d_middle, d_thickness
+
+    def bend(self, points: Array) -> Array:
+        middle, thickness, _, _ = self.sheet(points)
+        along = points @ self.weights[-1]
+        return points + np.outer(middle + np.exp(thickness) * along - along, self.weights[-1])
+
+    def straighten(self, points: Array, gradients: Array) -> tuple[Array, Array]:
+        """The inverse of `bend`, and the log-density's gradients in the new coordinates."""
+        middle, thickness, d_middle, d_thickness = self.sheet(points)
+        direction = self.weights[-1]
+        along, force = points @ direction, gradients @ direction
+        offset = along - middle
+        across = force[:, None] * d_middle + (force * offset + 1)[:, None] * d_thickness
+        return (
+            points + np.outer(offset * np.exp(-thickness) - along, direction),
+            gradients + across + np.outer(force * np.expm1(thickness), direction),
+        )
+
+
+@dataclass(frozen=True)
+class Reshaping:
+    """scores = the layers, last first, applied to centre + basis @ point."""
+
+    centre: Array
+    basis: Array
+    layers: tuple[Layer, ...] = ()
+
+    def to_scores(self, points: Array) -> Array:
+        scores = self.centre + points @ self.basis.T
+        for layer in reversed(self.layers):
+            scores = layer.bend(scores)
+        return scores
+
+    def from_scores(self, scores: Array) -> Array:
+        for layer in self.layers:
+            scores = layer.straighten(scores, scores)[0]
+        return np.linalg.solve(self.basis, (scores - self.centre).T).T
+
+    def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
+        """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
+        size, layers = len(self.centre), self.layers[::-1]
+        stacked = (self.centre, self.basis, [layer.weights for layer in layers], [layer.mixes for layer in layers])
+        arrays = [np.ascontiguousarray(array, dtype=float) for array in stacked]
+        constant = np.linalg.slogdet(self.basis)[1] - 0.5 * size * math.log(2 * math.pi)
+        fields = (likelihood.function, likelihood.record, size, len(layers), *map(address_of, arrays))
+        record = np.array([(*fields, constant, power, prior_power)], _RECORD)
+        return Target(entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood))
+
+
+@jit
+def _multiply(matrix: Any, vector: Any, result: Any) -> None:
+    for i in range(matrix.shape[0]):
+        total = 0.0
+        for j in range(matrix.shape[1]):
+            total += matrix[i, j] * vector[j]
+        result[i] = total
+
+
+@jit
+def _add_rows(matrix: Any, factors: Any, result: Any) -> None:
+    for i in range(matrix.shape[0]):
+        factor = factors[i]
+        for j in range(matrix.shape[1]):
+            result[j] += factor * matrix[i, j]
+
+
+def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
+    p = carray(pointer(address), 1, _RECORD)[0]
+    n, point, gradient = p.n, carray(point, p.n), carray(gradient, p.n)
+    centre, basis = carray(pointer(p.centre), n, np.float64), carray(pointer(p.basis), (n, n), np.float64)
+    weights = carray(pointer(p.weights), (p.n_layers, UNITS + 3, n), np.float64)
+    mixes = carray(pointer(p.mixes), (p.n_layers, 3, UNITS + 2), np.float64)
+    scores, d_scores, kept = np.empty(n), np.empty(n), np.empty((p.n_layers, UNITS + 3))
+    _multiply(basis, point, scores)
+    for j in range(n):
+        scores[j] += centre[j]
+    total = p.constant
+    for k in range(p.n_layers):
+        inputs = kept[k]
+        _multiply(weights[k], scores, inputs)
+        middle, thickness = inputs[UNITS] + mixes[k, 0, UNITS], inputs[UNITS + 1] + mixes[k, 0, UNITS + 1]
+        for i in range(UNITS):
+            x = inputs[i] + mixes[k, 0, i]
+            unit = math.sqrt(1 + x * x)
+            middle += mixes[k, 1, i] * unit
+            thickness += mixes[k, 2, i] * unit
+            inputs[i] = x / unit
+        inputs[UNITS + 1] = math.exp(thickness)
+        shift = middle + (inputs[UNITS + 1] - 1) * inputs[UNITS + 2]
+        for j in range(n):
+            scores[j] += shift * weights[k, UNITS + 2, j]
+        total += thickness
+    total += p.power * call(p.function, (p.record, scores, d_scores, wanted))
+    for j in range(n):
+        total -= 0.5 * p.prior_power * scores[j] * scores[j]
+        d_scores[j] = p.power * d_scores[j] - p.prior_power * scores[j]
+        gradient[j] = 0.0
+    if wanted:
+        for k in range(p.n_layers - 1, -1, -1):
+            factors, force = kept[k], 0.0
+            for j in range(n):
+                force += d_scores[j] * weights[k, UNITS + 2, j]
+            width = factors[UNITS + 1]
+            d_thickness = force * width * factors[UNITS + 2] + 1
+            for i in range(UNITS):
+                factors[i] *= force * mixes[k, 1, i] + d_thickness * mixes[k, 2, i]
+            factors[UNITS], factors[UNITS + 1], factors[UNITS + 2] = force, d_thickness, force * (width - 1)
+            _add_rows(weights[k], factors, d_scores)
+        _add_rows(basis, d_scores, gradient)
+    return total if total < math.inf else -math.inf

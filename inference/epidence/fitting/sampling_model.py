@@ -1,0 +1,111 @@
+"""The PyMC model that the samplers run: one vector of coordinates, and the compiled density.
+
+The density arrives as data, by address, so one compiled graph serves every model, prior, data set and
+solver step.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numba import carray
+from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from epidence.fitting.problem import Target
+from epidence.language.priors import Array
+from epidence.solver.native import Native, call, compiled, entry_point, pointer
+
+
+class Density(Op):
+    """(point, [address of a function, address of its record]) → its value and its gradient."""
+
+    __props__ = ()
+
+    def make_node(self, point: Any, addresses: Any) -> Apply:
+        return Apply(self, [point, addresses], [pt.dscalar(), point.type()])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        totals, gradients = Target(int(inputs[1][0]), int(inputs[1][1]), ())(inputs[0][None], gradient=True)
+        outputs[0][0], outputs[1][0] = np.asarray(totals[0]), gradients[0]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True, False], [False, False]]
+
+    def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        return [cotangents[0] * outputs[1], DisconnectedType()()]
+
+
+@register_funcify_default_op_cache_key(Density)
+def _as_numba(op: Density, node: Apply, **kwargs: Any) -> Any:
+    @numba_njit
+    def density(point: Any, addresses: Any) -> tuple[Any, Any]:
+        gradient = np.empty(len(point))
+        return np.asarray(call(addresses[0], (addresses[1], np.ascontiguousarray(point), gradient, 1))), gradient
+
+    return density
+
+
+def addresses(target: Target) -> np.ndarray:
+    return np.array([target.function, target.record], np.int64)
+
+
+@cache
+def _graph() -> Native:
+    """The model's log-density and gradient as nutpie calls them.
+
+    `nutpie.compile_pymc_model` builds the same thing, but compiles it anew in every process.
+    """
+    where = pt.lvector("addresses")
+    with pm.Model() as model:
+        point = pm.Flat("point", shape=(pytensor.shared(1),))
+        pm.Potential("density", Density()(point, where)[0])
+    (value,) = model.value_vars
+    logp = model.logp(vars=model.potentials)
+    graph = pytensor.function([value, where], [logp, pt.grad(logp, value)], mode="NUMBA").vm.jit_fn
+
+    def logp_and_gradient(size: int, point: Any, gradient: Any, total: Any, data: int) -> int:
+        value, slopes = graph(carray(point, size), carray(pointer(data), 2, np.int64))
+        total[0] = check = value[()]
+        for j in range(size):
+            gradient[j] = slopes[j]
+            check += slopes[j]
+        return 0 if abs(check) < np.inf else 4  # a positive code is a divergence, not a crash
+
+    content = Path(__file__).read_text(encoding="utf-8") + pm.__version__ + pytensor.__version__
+    return compiled(lambda: logp_and_gradient, "ipppi:i", content)
+
+
+def _copy(size: int, length: int, point: Any, stored: Any, data: int) -> int:
+    for j in range(size):
+        stored[j] = point[j]
+    return 0
+
+
+def for_nutpie(target: Target, size: int, start: Callable[[int], Array]) -> CompiledPyMCModel:
+    """`target` is a whole log-density, the prior included. `start` gives a chain's first point from its seed."""
+    return CompiledPyMCModel(
+        dims={},
+        compiled_logp_func=SimpleNamespace(address=_graph().address, target=target),
+        compiled_expand_func=entry_point(_copy, "iippi:i"),
+        initial_point_func=start,
+        shared_data={},
+        shared_var_keys={},
+        user_data=addresses(target),
+        n_expanded=size,
+        shape_info=(["point"], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        _n_dim=size,
+        _shapes={"point": (size,)},
+        _coords={},
+    )

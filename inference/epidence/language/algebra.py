@@ -1,0 +1,103 @@
+"""A model in symbols, for people to read: its equations and the formula of a reproduction number."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, ZERO, Node, fold, substitute, symbol
+from epidence.language.model import Model, ReproductionNumber
+from epidence.language.next_generation import next_generation
+from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX, parse_expression
+
+_LARGEST_MATRIX, _LONGEST_FORMULA = 12, 2000
+
+_OPERATIONS: dict[str, Any] = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "div": lambda a, b: a / b,
+    "neg": lambda a: -a,
+    "pow": lambda a, b: sympy.Pow(a, b, evaluate=not b.is_number or bool(abs(b) < 50)),
+    "min": sympy.Function("min"),
+    "max": sympy.Function("max"),
+    "ge": lambda a, b: sympy.Function("step")(b),
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
+}
+
+
+def to_sympy(nodes: Sequence[Node]) -> list[Any]:
+    def leaf(node: Node) -> Any:
+        if node.op == "number":
+            return sympy.Integer(int(node.value)) if node.value.is_integer() else sympy.Float(node.value, 7)
+        if node.name.startswith(DATE_PREFIX):
+            return sympy.Symbol(f'day("{node.name.removeprefix(DATE_PREFIX)}")')
+        if node.name.startswith(BASELINE_PREFIX):
+            return sympy.Symbol(f"baseline({node.name.removeprefix(BASELINE_PREFIX)})")
+        return sympy.Symbol(node.name)
+
+    return fold(nodes, leaf, lambda op, *args: _OPERATIONS[op](*args))
+
+
+def equations(model: Model) -> list[tuple[str, str]]:
+    """(left side, right side) of each differential equation and definition, in the file's own names."""
+    terms: dict[str, list[str]] = {name: [] for name in model.compartments}
+    for flow in model.flows:
+        rate = str(model.document.content["flows"][flow.name]["rate"]).strip()
+        rate = f"({rate})" if parse_expression(rate).op in ("add", "sub") else rate
+        for name, sign in ((flow.target, "+"), (flow.source, "−")):
+            if name:
+                terms[name].append(f"{sign} {rate} * {flow.source}" if flow.source else f"{sign} {rate}")
+    changes = [(f"d{name}/dt", " ".join(sums).removeprefix("+ ") or "0") for name, sums in terms.items()]
+    return changes + [(name, str(text)) for name, text in model.document.content.get("define", {}).items()]
+
+
+def formula(model: Model, number: ReproductionNumber) -> str:
+    """The spectral radius of F·V⁻¹ in closed form, where it has a short one."""
+    matrices = next_generation(number.flows, model.infected)
+    size = len(matrices.compartments)
+    unwieldy = f"the spectral radius of F·V⁻¹ over {size} compartments (it has no short closed form)"
+    if size > _LARGEST_MATRIX:
+        return unwieldy
+    setting = {**_disease_free(model, number), TIME.name: number.time, SWITCH_TIME.name: number.time}
+    new, movement = (
+        {place: entry for place, entry in zip(matrix, substitute(list(matrix.values()), setting), strict=True) if entry is not ZERO}
+        for matrix in (matrices.new, matrices.movement)
+    )
+    if sum(fold([*new.values(), *movement.values()], lambda _: 1, lambda _, *sizes: 1 + sum(sizes))) > _LONGEST_FORMULA:
+        return unwieldy
+    entries = sorted({row for row, _ in new})
+    if not entries:
+        return "0"
+    f, v = (sympy.SparseMatrix(size, size, dict(zip(m, to_sympy(list(m.values())), strict=True))) for m in (new, movement))
+    # Each total rate of exit is one symbol while solving, so that it stays one factor.
+    exits = {sympy.Dummy(): v[i, i] for i in range(size)}
+    if 0 in exits.values():
+        return "infinite: nobody leaves an infectious compartment"
+    for i, name in enumerate(exits):
+        v[i, i] = name
+    stays = sympy.Matrix(v).LUsolve(sympy.eye(size)[:, entries])
+    k = (f.applyfunc(sympy.factor)[entries, :] * stays).subs(exits)
+    if len(entries) == 1:
+        radius = sympy.factor_terms(k[0, 0])
+    elif len(entries) == 2:
+        half = (k[0, 0] - k[1, 1]) / 2
+        single = all(sympy.cancel(f[entries[0], i] * f[entries[1], j] - f[entries[0], j] * f[entries[1], i]) == 0
+                     for i in range(size) for j in range(i))  # fmt: skip
+        radius = k.trace() if single else k.trace() / 2 + sympy.sqrt(half**2 + k[0, 1] * k[1, 0])
+    else:
+        return unwieldy
+    text = str(radius).replace("**", "^")
+    return text if len(text) <= _LONGEST_FORMULA else unwieldy
+
+
+def _disease_free(model: Model, number: ReproductionNumber) -> Mapping[str, Node]:
+    """With several susceptible groups and no stated shares, each group's name stands for its size."""
+    state = dict.fromkeys(model.compartments, ZERO)
+    if number.shares:
+        return state | {name: share * POPULATION for name, share in number.shares.items()}
+    if len(model.susceptible) == 1:
+        return state | {model.susceptible[0]: POPULATION}
+    if not model.susceptible:
+        return state | {name: model.initial[name] for name in model.compartments if name not in model.infected}
+    return state | {name: symbol(name) for name in model.susceptible}

@@ -1,0 +1,51 @@
+"""The next-generation matrices F (new infections) and V (all other movement) of a model's flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from epidence.language.calculus import per_infected
+from epidence.language.expression import ZERO, Node, symbol, symbols
+from epidence.language.model import Flow
+
+type Sparse = dict[tuple[int, int], Node]
+
+
+@dataclass(frozen=True)
+class NextGeneration:
+    """Entries are [to, from] over `compartments`: the infected ones from which infection can still be passed on."""
+
+    compartments: tuple[str, ...]
+    new: Sparse
+    movement: Sparse
+
+
+def next_generation(flows: Sequence[Flow], infected: Sequence[str]) -> NextGeneration:
+    new: dict[tuple[str, str], Node] = {}
+    movement: dict[tuple[str, str], Node] = {}
+
+    def add(matrix: dict[tuple[str, str], Node], row: str, column: str, entry: Node) -> None:
+        if entry is not ZERO:
+            matrix[row, column] = matrix.get((row, column), ZERO) + entry
+
+    for flow in flows:
+        if flow.source in infected:
+            add(movement, flow.source, flow.source, flow.rate)
+        if flow.target not in infected:
+            continue
+        if flow.source in infected and not flow.infection:
+            add(movement, flow.target, flow.source, -flow.rate)
+            continue
+        used = [name for name in symbols([flow.flux]) if name in infected]
+        for name, share in zip(used, per_infected(flow.flux, [symbol(name) for name in used]), strict=True):
+            add(new if flow.infection else movement, flow.target, name, share if flow.infection else -share)
+
+    # A compartment that leads to no infection cannot change R, and may have no exit, which makes V singular.
+    relevant = {column for _, column in new}
+    while more := {column for row, column in movement if row in relevant} - relevant:
+        relevant |= more
+    index = {name: i for i, name in enumerate(name for name in infected if name in relevant)}
+
+    def indexed(matrix: dict[tuple[str, str], Node]) -> Sparse:
+        return {(index[row], index[column]): entry for (row, column), entry in matrix.items() if {row, column} <= relevant}
+
+    return NextGeneration(tuple(index), indexed(new), indexed(movement))

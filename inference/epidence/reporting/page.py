@@ -1,0 +1,103 @@
+"""The reports: one HTML file each, with no script and nothing to fetch."""
+
+import base64
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from epidence.evidence.comparison import Ranking
+from epidence.fitting.result import Result
+from epidence.language.algebra import equations, formula
+from epidence.reporting import wording
+from epidence.reporting.comparison_figures import ranking_panels
+from epidence.reporting.diagram import MOST_COMPARTMENTS, flow_diagram
+from epidence.reporting.fit_figures import FitFigures, Panels
+from epidence.reporting.style import render
+from epidence.reporting.tables import as_text
+from epidence.solver.derived import stored_name
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("epidence.reporting"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"figure": wording.figure, "span": wording.span, "as_text": as_text}
+    return environment
+
+
+def _image(figure: Figure) -> dict[str, Any]:
+    """An image and not inline SVG, so that nothing in a figure is ever part of the page."""
+    svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b"", render(figure, "svg"))
+    width, height = (round(inches * 96) for inches in figure.get_size_inches())
+    return {"source": "data:image/svg+xml;base64," + base64.b64encode(svg).decode(), "width": width, "height": height}
+
+
+def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
+    return {name: [_image(block) for block in own.blocks()] for name, own in panels.items()}
+
+
+def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
+    result, model = figures.result, figures.result.model
+    priors = [
+        (stored_name(model, name), prior.text, model.parameters[name].reason if name in model.parameters else "")
+        for name, prior in result.problem.unknowns.scalars.items()
+    ] + [(name, f"fixed at {wording.figure(p.value, 6)}", p.reason) for name, p in model.parameters.items() if not p.prior]
+    checks = pd.DataFrame(result.record["fit_checks"]).astype({"autocorrelation": float})
+    return {
+        "summary": result.summary.reset_index(),
+        "rt": result.rt,
+        "lessons": figures.lessons.table.reset_index(),
+        "priors": pd.DataFrame(priors, columns=["name", "prior", "reason"]),
+        "checks": checks.assign(miss=checks["miss"].replace("", "none found")),
+    }
+
+
+def fit_page(figures: FitFigures) -> str:
+    result: Result = figures.result
+    model, prior_only, tables = result.model, wording.is_prior(result), fit_tables(figures)
+    skipped = ("residuals", "priors", "trade-offs", "chains") if prior_only else ()
+    images = _images({name: figures.panels(name) for name in figures.NAMES if name not in skipped})
+    images["diagram"] = [_image(flow_diagram(model))] if len(model.compartments) <= MOST_COMPARTMENTS else []
+    summary = result.summary[~result.summary.index.str.contains("[", regex=False)]
+    taught = tables["lessons"].set_index("name")
+    derived = summary.index.isin(list(result.record["conditions"]))
+    estimates = summary[["median", "lower", "upper"]]
+    return _templates().get_template("fit.html").render(
+        result=result,
+        model=model,
+        record=result.record,
+        wording=wording,
+        prior_only=prior_only,
+        images=images,
+        lessons=figures.lessons,
+        parameters=(estimates[~derived] if prior_only else estimates[~derived].join(taught["lesson"])).fillna({"lesson": ""}).reset_index(),
+        derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
+        tables=tables,
+        sensitivity=taught.drop(columns="lesson").round(2).reset_index(),
+        mixing=summary[["r_hat", "ess_bulk", "ess_tail"]].dropna().sort_values("ess_bulk").head(6).reset_index(),
+        runs=pd.DataFrame(result.record.get("runs", [])),
+        equations=equations(model),
+        formulas={name: formula(model, number) for name, number in model.reproduction.items()},
+    )  # fmt: skip
+
+
+def comparison_page(ranking: Ranking, notes: list[str], command: str) -> str:
+    return _templates().get_template("comparison.html").render(
+        ranking=ranking, notes=notes, command=command, wording=wording, images=_images(ranking_panels(ranking)), parts=ranking_parts(ranking)
+    )  # fmt: skip
+
+
+def ranking_parts(ranking: Ranking) -> dict[str, pd.DataFrame]:
+    """The wide table as three that fit a screen."""
+    groups = {
+        "Evidence": ["verdict", "log_evidence", "log_evidence_se", "log_bayes_factor", "probability"],
+        "Prediction": ["elpd_loo", "elpd_loo_diff", "elpd_loo_diff_se", "pareto_k_max", "elpd_lfo_diff", "elpd_lfo_diff_se", "stacking_weight"],
+        "Dependence on the priors' width": ["evidence_change_narrower", "evidence_change_wider", "prior_width_pareto_k"],
+    }
+    return {title: ranking.table.filter(["model", *columns]) for title, columns in groups.items()}

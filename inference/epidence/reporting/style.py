@@ -1,0 +1,113 @@
+"""One look for every figure, and how figures are saved."""
+
+import contextlib
+import io
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.figure import Figure
+
+from epidence.errors import InputError
+from epidence.files import PathLike, replacing
+
+BLUE, ORANGE, GREY, INK = "#1f5f99", "#c8541a", "#8a8f98", "#1d2127"
+# Distinct to readers with any common colour blindness.
+COLOURS = (BLUE, ORANGE, "#00886a", "#a8508f", "#b98a00", "#56a9dc", INK, GREY)
+FORMATS = ("svg", "pdf", "png")
+
+_STYLE = {
+    "font.size": 9,
+    "font.family": "sans-serif",
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,  # a name with a $ in it stays a name
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "epidence",
+    "pdf.fonttype": 42,
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def grid(count: int, columns: int = 2, size: tuple[float, float] = (3.6, 2.4)) -> tuple[Figure, list[Any]]:
+    """Panels with margins in inches: automatic layout would take longer than the drawing."""
+    columns = max(1, min(columns, count))
+    rows = max(1, math.ceil(count / columns))
+    figure, (width, height) = Figure((columns * size[0], rows * size[1])), size
+    left, right, bottom, top = (0.62, 0.14, 0.45, 0.3) if width > 2 else (0.15, 0.15, 0.3, 0.28)
+    box = ((width - left - right) / width / columns, (height - bottom - top) / height / rows)
+    corners = [((i % columns + left / width) / columns, (rows - 1 - i // columns + bottom / height) / rows) for i in range(count)]
+    return figure, [figure.add_axes((*corner, *box)) for corner in corners]
+
+
+def compact(value: float, position: object = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.5g}{suffix}"
+    return f"{value:.4g}".replace("-", "−")
+
+
+def plain_ticks(axis: Any, log: bool = False, most: int = 5) -> None:
+    axis.set_major_locator(ticker.LogLocator(numticks=most) if log else ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(ticker.FuncFormatter(compact))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def time_axis(axes: Any, title: str, label: str = "") -> None:
+    locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+    locator.intervald[dates.DAILY] = [1, 2, 4, 7, 14, 31]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.margins(x=0.01)
+    axes.set(title=title, ylabel=label)
+    plain_ticks(axes.yaxis)
+
+
+def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True) -> None:
+    """The median of draws [draw, point], with their central 95% and 50%."""
+    low, lower, median, upper, high = np.quantile(draws[np.isfinite(draws).all(axis=1)], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    if len(draws) > 1:
+        axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
+    if len(draws) > 1 and inner:
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.24, linewidth=0)
+    axes.plot(x, median, color=colour, label=label)
+
+
+def render(figure: Figure, kind: str, **options: Any) -> bytes:
+    metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with styled():
+        figure.savefig(content := io.BytesIO(), format=kind, dpi=170, metadata=metadata, **options)
+    return content.getvalue()
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path}: a figure can be saved as {', '.join(FORMATS)}. Change the ending.")
+    with replacing(path) as draft:
+        draft.write_bytes(render(figure, kind))

@@ -1,0 +1,116 @@
+"""Results in plain words, for the terminal and the page alike."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from epidence.errors import listing
+from epidence.fitting.result import Result
+
+CAVEATS = (
+    "A change in testing or reporting looks, to the model, like a change in transmission.",
+    "The latest Rt rests mostly on the model: the infections of the last days have not been reported yet.",
+    "Every interval assumes that the model and its priors are right.",
+)
+
+
+def figure(value: Any, digits: int = 3) -> str:
+    """A number to a few significant digits."""
+    if isinstance(value, bool) or type(value).__name__ == "bool":
+        return "yes" if value else "no"
+    if not isinstance(value, int | float) or isinstance(value, int):
+        return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(float(f'{value:.{digits}g}')))))}f}"
+
+
+def span(row: Any) -> str:
+    return f"{figure(row['lower'])} to {figure(row['upper'])}"
+
+
+def is_prior(result: Result) -> bool:
+    return result.record["sampler"] == "prior"
+
+
+def subject(result: Result) -> str:
+    observations, counts = result.problem.observations, result.counts
+    place = f"{counts.label}, {counts.region}" if counts.region else counts.label
+    return f"{place}, {observations.start} to {observations.end}"
+
+
+def headline(result: Result) -> list[tuple[str, pd.Series, str]]:
+    """Each reproduction number's name, its row of the summary, and its conditions."""
+    names = [*result.model.reproduction, "R_start", "R_end"]
+    return [(name, result.summary.loc[name], result.record["conditions"][name]) for name in names]
+
+
+def chance(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def trend(result: Result) -> str:
+    summary, last = result.summary, result.rt.iloc[-1]
+    kind, verb = ("halving", "halve") if "halving_time_end" in summary.index else ("doubling", "double")
+    time = summary.loc[f"{kind}_time_end"]
+    limits = span(time) if math.isfinite(time["upper"]) else f"{figure(time['lower'])} or more"
+    return (
+        f"On {last['date'].date()}, the probability that Rt is above 1 is {chance(last['probability_above_1'])}."
+        f" At that day's pace, infections {verb} every {figure(time['median'])} days ({limits})."
+    )
+
+
+def verdict(result: Result) -> list[str]:
+    record = result.record
+    if is_prior(result):
+        return ["These are draws from the priors alone. The data were not fitted."]
+    opening = {
+        "pass": "The sampler converged.",
+        "warn": "The sampler did not fully converge, so treat the intervals as rough.",
+        "fail": "The sampler did not converge. Do not use these numbers.",
+    }[record["verdict"]]
+    return [f"Verdict: {record['verdict']}. {opening}", *(concern["message"] for concern in record["concerns"])]
+
+
+def misses(result: Result) -> list[str]:
+    """Empty unless the model fails to follow a series."""
+    missed = [check for check in result.record["fit_checks"] if check["miss"]]
+    if is_prior(result) or not missed:
+        return []
+    return [
+        f"The model misses the data in {listing(check['series'] for check in missed)}, so its intervals are too confident.",
+        *(f"In {check['series']}, {check['miss']}." for check in missed),
+        "Try a shorter window, or let a rate change with --vary.",
+    ]
+
+
+def warnings(result: Result) -> list[str]:
+    totals = (
+        "The totals likelihood treats the errors of cumulative counts as independent. They are not, so these intervals"
+        " are too narrow. Use it only to reproduce a published fit."
+    )
+    return [*result.record["flags"].values(), *[totals] * (result.problem.observations.likelihood == "totals")]
+
+
+def methods(result: Result) -> str:
+    record, observations, model = result.record, result.problem.observations, result.model
+    versions, total = record["versions"], record["chains"] * record["draws"]
+    scored = "reported totals, as if independent," if observations.likelihood == "totals" else "increases between reports (or levels, for a series counted on the day)"
+    sampler = {
+        "nuts": f"The posterior was sampled with the No-U-Turn Sampler (nutpie {versions['nutpie']}, PyMC {versions['pymc']}) in"
+        f" {record['chains']} chains, giving {total:,} draws after warm-up, and diagnosed with ArviZ {versions['arviz']}.",
+        "smc": f"The posterior was sampled by sequential Monte Carlo (PyMC {versions['pymc']}) in {record['chains']} independent"
+        f" runs of {record['draws']:,} particles.",
+        "prior": f"{total:,} draws were taken from the priors; the likelihood was not used.",
+    }[record["sampler"]]
+    return (
+        f"The model {model.name}, with {len(model.compartments)} compartments and {len(model.flows)} flows, was set against"
+        f" {subject(result)}, using epidence {versions['epidence']}. The {scored} of {listing(observations.series)} were"
+        f" modelled as negative binomial, with one dispersion a series ({len(observations.rows):,} observations,"
+        f" {result.problem.size} unknowns). The equations were solved by fourth-order Runge–Kutta. {sampler}"
+        " Reproduction numbers are spectral radii of the next-generation matrix, computed for every draw."
+        " Estimates are medians with 95% equal-tailed intervals."
+    )

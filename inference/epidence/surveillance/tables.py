@@ -1,0 +1,239 @@
+"""Files and DataFrames as tables of raw cells under a header."""
+
+import contextlib
+import csv
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epidence.errors import InputError, suggestion
+from epidence.files import decode, read_bytes
+from epidence.surveillance import vocabulary
+from epidence.surveillance.cells import is_number, text_of
+from epidence.surveillance.dates import looks_like_date
+
+MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000
+_HEAD = 200
+
+type Row = tuple[int, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`names` are what else may say which series this is: the sheet, the file, the title.
+
+    `fetch` takes column positions, and gives the rows' line numbers and their cells as [row, column].
+    """
+
+    label: str
+    header: Sequence[str]
+    sample: Sequence[Sequence[Any]]
+    names: Sequence[str]
+    fetch: Callable[[Sequence[int]], tuple[np.ndarray, np.ndarray]]
+    unit: str = "line"
+
+
+def read_tables(path: Path, sheet: str | None) -> list[Table]:
+    label = str(path)
+    content = _unpacked(read_bytes(path, MAX_BYTES), label)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(content, path, sheet)
+    if content.startswith(b"PAR1"):
+        return [_parquet(content, path)]
+    return [_delimited(decode(content, label)[0], path)]
+
+
+@contextlib.contextmanager
+def _opening(label: str, kind: str, *errors: type[BaseException]) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        cause = (str(error) or type(error).__name__).splitlines()[0][:100]
+        raise InputError(f"{label}: this {kind} cannot be opened ({cause}). Download or save it again.") from None
+
+
+def _too_large(label: str, what: str) -> InputError:
+    return InputError(f"{label}: this is over the limit of {what}. Keep only the regions and columns that you need.")
+
+
+def _unpacked(content: bytes, label: str) -> bytes:
+    size = 0
+    with _opening(label, "compressed file", OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError):
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+        if content.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
+            size = sum(member.file_size for member in members)
+            if len(members) == 1 and size <= MAX_BYTES:
+                content = archive.read(members[0])
+    if max(size, len(content)) > MAX_BYTES:
+        raise _too_large(label, f"{MAX_BYTES // 10**6} MB once unpacked")
+    return content
+
+
+def _workbook(content: bytes, path: Path, sheet: str | None) -> list[Table]:
+    import python_calamine as calamine
+
+    tables = []
+    with _opening(str(path), "workbook", calamine.CalamineError, OSError):
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet and sheet not in book.sheet_names:
+            raise InputError(f'{path}: there is no sheet "{sheet}". {suggestion(sheet, book.sheet_names)}')
+        shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
+        for name in [sheet] if sheet else shown:
+            rows = list(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1))
+            if any(_width(cells) for _, cells in rows):
+                tables.append(_from_rows(rows.__iter__, f'{path}, sheet "{name}"', [name, path.name], "row"))
+    if not tables:
+        raise InputError(f"{path}: the workbook is empty. Check that it was saved.")
+    return tables
+
+
+def _parquet(content: bytes, path: Path) -> Table:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with _opening(str(path), "Parquet file", pa.ArrowException, OSError, ValueError):
+        file = pq.ParquetFile(io.BytesIO(content))
+        if file.metadata.num_rows > MAX_ROWS:
+            raise _too_large(str(path), f"{MAX_ROWS:,} rows")
+        return frame_table(file.read().to_pandas(), str(path), [path.name])
+
+
+def frame_table(frame: pd.DataFrame, label: str = "the DataFrame", names: Sequence[str] = ()) -> Table:
+    if len(frame) > MAX_ROWS or frame.shape[1] > MAX_COLUMNS:
+        raise _too_large(label, f"{MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns")
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True, names=[name or "" for name in frame.index.names])
+
+    def fetch(positions: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(1, len(frame) + 1), frame.iloc[:, list(positions)].astype(object).to_numpy()
+
+    sample = frame.head(_HEAD).astype(object).to_numpy().tolist()
+    return Table(label, [text_of(name) for name in frame.columns], sample, names, fetch, "row")
+
+
+def _delimited(text: str, path: Path) -> Table:
+    label, encoded = str(path), text.encode("utf-8", "replace")
+    if not text.strip():
+        raise InputError(f"{label}: the file is empty. Check that it was saved or downloaded in full.")
+    if re.match(r"\s*(<!doctype|<html|<\?xml|\{|\[\s*\{|%PDF)", text[:200], re.IGNORECASE):
+        raise InputError(f"{label}: this is a web page, PDF or JSON, not a table. Download the raw CSV or Excel file.")
+    if text.count("\n") > MAX_ROWS:
+        raise _too_large(label, f"{MAX_ROWS:,} rows")
+
+    def rows(separator: str) -> Iterator[Row]:
+        lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(encoded), encoding="utf-8", newline="")
+        if separator == " ":
+            lines = (line.strip() + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+        line = 1
+        try:
+            for cells in reader:
+                if reader.line_num > line + 1 and any(cell.count(separator) > 1 and _has_rows(cell, separator) for cell in cells):
+                    raise csv.Error
+                yield line, cells
+                line = reader.line_num + 1
+        except csv.Error:
+            raise InputError(f"{label}, line {line}: a quote is never closed, or a cell is huge. Mend that line.") from None
+
+    def merit(separator: str) -> tuple[int, bool, int]:
+        head = []
+        with contextlib.suppress(InputError):
+            head.extend(islice(rows(separator), 60))
+        width, count = _usual_width(head)
+        fits = width > 1 and count > 0.6 * sum(1 for _, cells in head if _width(cells) > 1)
+        return (_header(head)[1] if fits else 0), fits, count
+
+    present = [separator for separator in ",;\t|" if separator in text[:200_000]]
+    separator = max(present, key=merit, default=",")
+    if not merit(separator)[1] and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
+        separator = " "
+    return _from_rows(lambda: rows(separator), label, [path.name], "line")
+
+
+def _has_rows(cell: str, separator: str) -> bool:
+    """Whether a quoted cell has swallowed rows of figures."""
+    return sum(sum(map(is_number, line.split(separator)[:50])) > 0 for line in cell.split("\n")[1:20]) > 1
+
+
+def _width(cells: Sequence[Any]) -> int:
+    return next((i for i in range(len(cells), 0, -1) if text_of(cells[i - 1])), 0)
+
+
+def _usual_width(rows: Sequence[Row]) -> tuple[int, int]:
+    widths = Counter(len(cells) for _, cells in rows if _width(cells))
+    return max(widths.items(), key=lambda item: (item[0] > 1 and item[1] > 1, item[1], item[0]), default=(0, 0))
+
+
+def _header(rows: Sequence[Row]) -> tuple[int, int]:
+    """The position of the row that reads most like a header, and its score."""
+    best = (0, -1)
+    for position, (_, cells) in enumerate(rows[:100]):
+        texts = [text for text in map(text_of, cells[:60]) if text]
+        dates = sum(map(looks_like_date, texts))
+        figures = [text for text in texts if is_number(text) and not looks_like_date(text)]
+        if not texts or (best[1] > 3 and figures):
+            continue
+        names = [text for text in texts if len(text) < 80 and text not in figures]
+        score = 2 * any(map(vocabulary.time_role, names)) + any(vocabulary.place_rank(n) is not None for n in names)
+        score += 2 * any(map(vocabulary.series_meaning, names)) + any(map(vocabulary.is_value, names))
+        if dates > 2 and not figures:
+            score = 8 if dates >= len(texts) / 2 else 0
+        elif figures or dates:
+            across = len(figures) > 2 and figures == texts[-len(figures) :] and not dates
+            score = 3 if across and any(map(vocabulary.time_role, names)) else 0
+        else:
+            score = score + 1 + (len(texts) > 2) if len(texts) > 1 else min(score, 1)
+        if score > best[1]:
+            best = (position, score)
+    return best
+
+
+def _from_rows(rows: Callable[[], Iterator[Row]], label: str, names: list[str], unit: str) -> Table:
+    head = list(islice(rows(), _HEAD))
+    position, _ = _header(head)
+    header = [text_of(cell) for cell in head[position][1]]
+    if len(header) > MAX_COLUMNS:
+        raise _too_large(label, f"{MAX_COLUMNS:,} columns")
+    header[:1] = [name.lstrip("#").strip() for name in header[:1]]
+    body = [cells for _, cells in head[position + 1 :] if _width(cells) and not text_of(cells[0]).startswith("#")]
+    if len(body) > 1 and all(len(cells) == _width(cells) == len(header) + 1 for cells in body) and body[0][0] == "1":
+        header.insert(0, "")  # R writes no name over its row numbers
+    size = len(header)
+    # Text puts every row's cells under the header, so one more than it has means a stray separator.
+    named = _width(header) if unit == "line" and size == _width(header) else size
+
+    def fetch(positions: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        lines, picked = [], []
+        for line, cells in islice(rows(), position + 1, None):
+            if not cells or (isinstance(cells[0], str) and cells[0].startswith("#")):
+                continue
+            if len(cells) < size:
+                cells = [*cells, *[""] * (size - len(cells))]
+            elif len(cells) > named and any(map(is_number, cells[named:])) and any(map(is_number, cells[:named])):
+                raise InputError(
+                    f"{label}, {unit} {line}: there are {_width(cells)} cells under a header of {named}.\n"
+                    "A separator inside a number or a name does this. Put that cell in quotes, or name the column."
+                )
+            lines.append(line)
+            picked.extend([cells[i] for i in positions])
+        return np.array(lines), np.fromiter(picked, object, len(picked)).reshape(len(lines), len(positions))
+
+    titles = [" ".join(map(text_of, cells)) for _, cells in head[:position]]
+    sample = [[*cells, *[""] * (size - len(cells))] for cells in body]
+    return Table(label, header, sample, [*names, *titles], fetch, unit)
