@@ -8,12 +8,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epidence.api.baselines import least_squares as least_squares
     from epidence.api.calibrations import calibrate as calibrate
     from epidence.api.comparisons import Comparison as Comparison
     from epidence.api.comparisons import compare as compare
+    from epidence.api.explorations import contour as contour
+    from epidence.api.explorations import scenarios as scenarios
+    from epidence.api.explorations import sensitivity as sensitivity
     from epidence.api.findings import Analysis as Analysis
     from epidence.api.fits import fit as fit
     from epidence.api.fits import pymc_model as pymc_model
+    from epidence.api.papers import reproduce as reproduce
     from epidence.api.points import models as models
     from epidence.api.points import r0 as r0
     from epidence.api.points import simulate as simulate
@@ -22,9 +27,14 @@ if TYPE_CHECKING:
     from epidence.api.run import load as load
     from epidence.api.series import data_sets as data_sets
     from epidence.api.series import read_data as read_data
+    from epidence.api.strategies import control as control
     from epidence.errors import InputError as InputError
 
 _HOMES = {
+    "api.baselines": ["least_squares"],
+    "api.explorations": ["contour", "scenarios", "sensitivity"],
+    "api.papers": ["reproduce"],
+    "api.strategies": ["control"],
     "api.calibrations": ["calibrate"],
     "api.comparisons": ["Comparison", "compare"],
     "api.findings": ["Analysis"],

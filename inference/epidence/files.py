@@ -3,15 +3,14 @@
 import codecs
 import hashlib
 import json
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable
 import os
+import re
 import shutil
 import tempfile
+import unicodedata
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,7 +51,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if max(size, len(content)) > limit:
-        raise InputError(f"{path}: the file is over the limit of {limit // 10**6:,} MB. Keep only what you need.")
+        raise InputError(
+            f"{path}: the file is over the limit of {limit // 10**6:,} MB. Keep only what you need."
+        )
     return content
 
 
@@ -65,7 +66,9 @@ def decode(content: bytes, label: str) -> tuple[str, str]:
         text = "\0"
     text = text.rstrip("\0\x1a") if text != "\0" else text
     if "\0" in text:
-        raise InputError(f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8.")
+        raise InputError(
+            f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8."
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", ""), encoding
@@ -125,11 +128,17 @@ def check_folder(path: PathLike, marker: str, force: bool) -> None:
     try:
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             if not (target / marker).is_file():
-                raise InputError(f"{target} exists and holds no {marker}, so it will not be replaced. Choose another --out.")
+                raise InputError(
+                    f"{target} exists and holds no {marker}, so it will not be replaced. Choose another --out."
+                )
             if not force:
-                raise InputError(f"{target} already holds results. Choose another --out, or give --force to replace them.")
+                raise InputError(
+                    f"{target} already holds results. Choose another --out, or give --force to replace them."
+                )
         if Path.cwd().is_relative_to(target.resolve()):
-            raise InputError(f"{target} is the folder that you are in. Give a new folder inside it, as in --out run.")
+            raise InputError(
+                f"{target} is the folder that you are in. Give a new folder inside it, as in --out run."
+            )
         nearest = next(folder for folder in target.absolute().parents if folder.exists())
         Path(tempfile.mkdtemp(dir=nearest)).rmdir()
     except OSError as error:
@@ -141,7 +150,9 @@ def replacing_folder(path: PathLike, marker: str, force: bool) -> Iterator[Path]
     """A folder to fill, which takes the place of `path` only once it is complete."""
     check_folder(path, marker, force)
     target = Path(path).resolve()
-    draft, old = (target.with_name(f".{target.name[:100]}.{state}-{uuid.uuid4().hex[:8]}") for state in ("new", "old"))
+    draft, old = (
+        target.with_name(f".{target.name[:100]}.{state}-{uuid.uuid4().hex[:8]}") for state in ("new", "old")
+    )
     try:
         draft.mkdir(parents=True)
         yield draft
@@ -150,7 +161,9 @@ def replacing_folder(path: PathLike, marker: str, force: bool) -> Iterator[Path]
             target.rename(old)
         draft.rename(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Free some space, or choose another --out.") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Free some space, or choose another --out."
+        ) from None
     finally:
         if old.exists() and not target.exists():
             old.rename(target)
@@ -182,7 +195,11 @@ def to_csv(table: "pd.DataFrame", digits: int = 10) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
 
     def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+            else cell
+        )
 
     safe = table.apply(lambda column: column if column.dtype.kind in "biufM" else column.map(inert))
     return safe.rename(columns=inert).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
@@ -194,9 +211,13 @@ def safe_names(names: Iterable[str]) -> dict[str, str]:
     cases = Counter(name.casefold() for name in given)
     safe = {}
     for name in given:
-        plain = re.sub(r"[^A-Za-z0-9 _-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
+        plain = re.sub(
+            r"[^A-Za-z0-9 _-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        )
         plain = plain.strip(" -")[:60]
         reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|", plain, re.IGNORECASE)
         unchanged = plain == name and not reserved and cases[name.casefold()] == 1
-        safe[name] = name if unchanged else f"{plain}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+        safe[name] = (
+            name if unchanged else f"{plain}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
+        )
     return safe

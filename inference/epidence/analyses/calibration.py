@@ -32,14 +32,20 @@ def simulated(problem: Problem, rng: np.random.Generator, likelihood: str) -> tu
     truth = prior_scores(problem, 1, rng)
     values, rows = problem.values(truth), problem.observations.rows
     means = predictive.expected(problem, values, problem.draws(values).solve(problem.observations.days))
-    rows = rows.assign(count=predictive.simulate_counts(means, predictive.dispersions(problem, values), rng)[0])
+    rows = rows.assign(
+        count=predictive.simulate_counts(means, predictive.dispersions(problem, values), rng)[0]
+    )
     if likelihood == "totals":
         counted = rows["kind"] == "increment"
         base = rows["series"].map(problem.observations.baseline).fillna(0.0) * counted
         totals = rows.groupby("series")["count"].cumsum() + base
-        rows = rows.assign(count=totals.where(counted, rows["count"]), offset=base * ~rows["series"].duplicated())
+        rows = rows.assign(
+            count=totals.where(counted, rows["count"]), offset=base * ~rows["series"].duplicated()
+        )
         rows["kind"] = rows["kind"].mask(counted, "total")
-    return truth, dataclasses.replace(problem, observations=dataclasses.replace(problem.observations, rows=rows, likelihood=likelihood))
+    return truth, dataclasses.replace(
+        problem, observations=dataclasses.replace(problem.observations, rows=rows, likelihood=likelihood)
+    )
 
 
 def replicate(problem: Problem, seed: int, index: int, likelihood: str) -> dict[str, Any]:
@@ -49,8 +55,15 @@ def replicate(problem: Problem, seed: int, index: int, likelihood: str) -> dict[
     sample, _ = sample_nuts(posed, int(rng.integers(2**62)), lambda *_: None, 200, ENOUGH)
     both = np.vstack([truth, sample.flat])
     quantities = {name: x[0] for name, x in diagnostics.watched(sample.problem, both[None]).items()}
-    quantities[LOG_LIKELIHOOD] = np.nan_to_num(sample.problem.with_steps(4 * sample.problem.steps).log_likelihood(both))
-    found: dict[str, Any] = {"verdict": diagnostics.verdict_of(sample.concerns), "ranks": {}, "inside_50": {}, "inside_95": {}}
+    quantities[LOG_LIKELIHOOD] = np.nan_to_num(
+        sample.problem.with_steps(4 * sample.problem.steps).log_likelihood(both)
+    )
+    found: dict[str, Any] = {
+        "verdict": diagnostics.verdict_of(sample.concerns),
+        "ranks": {},
+        "inside_50": {},
+        "inside_95": {},
+    }
     for name, x in quantities.items():
         if diagnostics.varies(x):
             true, draws = x[0], x[1:]
@@ -82,7 +95,9 @@ def uniformity(ranks: Sequence[np.ndarray]) -> list[float]:
     rng, null = np.random.default_rng(0), {}
     for count in sorted(set(map(len, ranks))):
         null[count] = _least_tail(rng.integers(RANKED_DRAWS + 1, size=(40_000, count), dtype=np.int8))
-    return [float((1 + (null[len(own)] <= _least_tail(own)).sum()) / (1 + len(null[len(own)]))) for own in ranks]
+    return [
+        float((1 + (null[len(own)] <= _least_tail(own)).sum()) / (1 + len(null[len(own)]))) for own in ranks
+    ]
 
 
 @dataclass(frozen=True)
@@ -102,7 +117,9 @@ def assess(replicates: Sequence[dict[str, Any]]) -> Calibration:
     ranks, count = pd.DataFrame([one["ranks"] for one in replicates]), len(replicates)
     if ranks.empty:
         raise InputError(f"No replicate could be fitted. The first failed so:\n{replicates[0]['reason']}")
-    table = pd.DataFrame({"p_value": uniformity([ranks[name].dropna().to_numpy(int) for name in ranks])}, ranks.columns)
+    table = pd.DataFrame(
+        {"p_value": uniformity([ranks[name].dropna().to_numpy(int) for name in ranks])}, ranks.columns
+    )
     empty = sum(one["verdict"] == "error" for one in replicates)
     for level in (50, 95):
         inside = pd.DataFrame([one[f"inside_{level}"] for one in replicates]).astype(float)
@@ -114,10 +131,16 @@ def assess(replicates: Sequence[dict[str, Any]]) -> Calibration:
     off = ", ".join(table.index[~table["uniform"]])
     lines = [
         f"Calibration {'passes' if passed else 'fails'}: "
-        + (f"the ranks of {off} are not uniform" if off else f"the ranks of all {len(table)} quantities are consistent with uniform")
+        + (
+            f"the ranks of {off} are not uniform"
+            if off
+            else f"the ranks of all {len(table)} quantities are consistent with uniform"
+        )
         + f" (family-wise at {FAMILY_ERROR:.0%}, {count} replicates).",
         f"{failed} of {count} fits failed, {empty} of them without draws; all are counted, and over a tenth would fail the test.",
     ]
     if "R0" in table.index:
-        lines.append(f"R0's 95% interval held the truth in {table['coverage_95']['R0']:.1%} ± {table['coverage_95_se']['R0']:.1%} of them.")
+        lines.append(
+            f"R0's 95% interval held the truth in {table['coverage_95']['R0']:.1%} ± {table['coverage_95_se']['R0']:.1%} of them."
+        )
     return Calibration(table.rename_axis("name").reset_index(), ranks, count, failed, passed, lines)

@@ -11,7 +11,9 @@ from epidence.errors import InputError
 from epidence.solver.native import cores
 
 _CONNECT_SECONDS = 5
-_ONE_THREAD = dict.fromkeys(("EPIDENCE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("EPIDENCE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
 
 
 def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -22,7 +24,10 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def run_tasks[K: Hashable](
-    function: Callable[..., Any], tasks: Mapping[K, tuple[Any, ...]], workers: int | None = None, scheduler: str | None = None
+    function: Callable[..., Any],
+    tasks: Mapping[K, tuple[Any, ...]],
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[tuple[K, Any]]:
     """Each task's key with its result, or with the exception that ended it, as they finish.
 
@@ -37,7 +42,10 @@ def run_tasks[K: Hashable](
     from distributed import as_completed
 
     with _client(count, scheduler) as client:
-        keys = {client.submit(_guarded, function, *arguments, pure=False, priority=-order): key for order, (key, arguments) in enumerate(tasks.items())}
+        keys = {
+            client.submit(_guarded, function, *arguments, pure=False, priority=-order): key
+            for order, (key, arguments) in enumerate(tasks.items())
+        }
         for future in as_completed(keys):
             key = keys.pop(future)
             yield key, _guarded(future.result)
@@ -52,7 +60,9 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if scheduler:
             try:
-                client = stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+                client = stack.enter_context(
+                    Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
                 client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
             except (OSError, ValueError, TimeoutError) as error:
                 raise InputError(
@@ -61,8 +71,19 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
                 ) from None
         else:
             inherited = {name: value for name, value in os.environ.items() if name.startswith("EPIDENCE_")}
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}))
-            options = {"threads_per_worker": 1, "dashboard_address": None, "memory_limit": 0, "silence_logs": logging.CRITICAL}
-            cluster = stack.enter_context(LocalCluster(n_workers=workers, host="127.0.0.1", env=inherited | _ONE_THREAD, **options))
+            stack.enter_context(
+                dask.config.set(
+                    {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+                )
+            )
+            options = {
+                "threads_per_worker": 1,
+                "dashboard_address": None,
+                "memory_limit": 0,
+                "silence_logs": logging.CRITICAL,
+            }
+            cluster = stack.enter_context(
+                LocalCluster(n_workers=workers, host="127.0.0.1", env=inherited | _ONE_THREAD, **options)
+            )
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client

@@ -35,22 +35,35 @@ class Lessons:
         def named(lesson: str) -> str:
             return listing(self.table.index[self.table["lesson"] == lesson], most)
 
-        lines = [f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."] * bool(named(PRIOR))
-        return lines + [f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."] * bool(named(CONFLICT))
+        lines = [
+            f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."
+        ] * bool(named(PRIOR))
+        return lines + [
+            f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."
+        ] * bool(named(CONFLICT))
 
 
 def lessons(result: Result) -> Lessons:
     problem, model = result.problem, result.model
     scalars = {stored_name(model, name): prior for name, prior in problem.unknowns.scalars.items()}
-    values = problem.values(prior_scores(problem, _PRIOR_DRAWS, np.random.default_rng([result.record["seed"], 3])))
+    values = problem.values(
+        prior_scores(problem, _PRIOR_DRAWS, np.random.default_rng([result.record["seed"], 3]))
+    )
     draws = problem.draws(values)
     prior = reproduction_numbers(draws, draws.solve(problem.observations.days, strict=False))
     prior |= {stored_name(model, name): values[name] for name in problem.unknowns.scalars}
-    posterior = {name: result.flat(name) for name in prior if varies(result.flat(name)) and np.isfinite(result.flat(name)).all()}
+    posterior = {
+        name: result.flat(name)
+        for name in prior
+        if varies(result.flat(name)) and np.isfinite(result.flat(name)).all()
+    }
     scores = problem.unknowns.scores(result.values)
     own = dict(zip(scalars, scores.T, strict=False))
     # Scaling the scores' normal prior, not the stated density, lets power-scaling see a uniform prior too.
-    powers = {"prior": -0.5 * (scores**2).sum(axis=1), "likelihood": result.by_row("log_likelihood").sum(axis=1)}
+    powers = {
+        "prior": -0.5 * (scores**2).sum(axis=1),
+        "likelihood": result.by_row("log_likelihood").sum(axis=1),
+    }
     weights = {part: _weights(log_density) for part, log_density in powers.items()}
     rows = {}
     for name, after in posterior.items():
@@ -60,15 +73,33 @@ def lessons(result: Result) -> Lessons:
         pulls = weights | ({"prior": _weights(-0.5 * score**2)} if name in own else {})
         row = {
             "contraction": 1 - _width(after, before) / _width(before, before),
+            "prior_mass": float(
+                np.ptp(np.searchsorted(np.sort(before), np.quantile(after, [0.05, 0.95]))) / len(before)
+            ),
             **{f"{part}_sensitivity": _sensitivity(after, *pair) for part, pair in pulls.items()},
             "at_bound": _pressure(scalars.get(name), score),
         }
         far = abs(np.median(score)) > _FAR if name in own else not 0.023 < np.median(score) < 0.977
         torn = min(row["prior_sensitivity"], row["likelihood_sensitivity"]) > _SENSITIVE and far
-        lesson = CONFLICT if torn or row["at_bound"] > _PRESSED else DATA if row["contraction"] >= _LEARNED else PRIOR
+        # On the log scale, a rate that the data push from (0, 1) down to (0, 0.1) has not contracted at all.
+        learned = max(row["contraction"], 1 - row["prior_mass"] / 0.9) >= _LEARNED
+        lesson = CONFLICT if torn or row["at_bound"] > _PRESSED else DATA if learned else PRIOR
         rows[name] = row | {"lesson": lesson}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["contraction", "prior_sensitivity", "likelihood_sensitivity", "at_bound", "lesson"]).rename_axis("name")
-    rates = {name: x for name, x in posterior.items() if name in scalars and not name.startswith("dispersion_")}
+    table = pd.DataFrame.from_dict(
+        rows,
+        orient="index",
+        columns=[
+            "contraction",
+            "prior_mass",
+            "prior_sensitivity",
+            "likelihood_sensitivity",
+            "at_bound",
+            "lesson",
+        ],
+    ).rename_axis("name")
+    rates = {
+        name: x for name, x in posterior.items() if name in scalars and not name.startswith("dispersion_")
+    }
     return Lessons(table, _combinations(rates, prior), _trade_offs(rates), prior, posterior)
 
 
@@ -121,7 +152,10 @@ def _combinations(posterior: dict[str, Array], prior: dict[str, Array], most: in
     for first in range(len(names)):
         group = [first]
         while len(group) < min(5, len(names)):
-            grown = min(([*group, other] for other in range(len(names)) if other not in group), key=lambda g: thinnest(g)[0])
+            grown = min(
+                ([*group, other] for other in range(len(names)) if other not in group),
+                key=lambda g: thinnest(g)[0],
+            )
             if thinnest(grown)[0] > 0.9 * thinnest(group)[0]:
                 break
             group = grown
@@ -138,6 +172,10 @@ def _combinations(posterior: dict[str, Array], prior: dict[str, Array], most: in
         powers = thinnest(group)[1] / scale[group]
         powers = (powers / powers[np.abs(powers).argmax()]).round(2)
         low, high = np.exp(np.quantile(powers @ logs[group], [0.025, 0.975]))
-        terms = [names[i] if power == 1 else f"{names[i]}^{power:g}" for power, i in sorted(zip(powers, group, strict=True), reverse=True) if power]
+        terms = [
+            names[i] if power == 1 else f"{names[i]}^{power:g}"
+            for power, i in sorted(zip(powers, group, strict=True), reverse=True)
+            if power
+        ]
         lines.append(f"{' × '.join(terms)} lies between {low:.3g} and {high:.3g}")
     return lines[:most]

@@ -36,10 +36,23 @@ def _design(model: Model, days: int | None, population: float | None, series: Se
     start, length = own.start or DAY_ZERO, (own.end - own.start).days if own.start and own.end else _DAYS
     if own.data in data_sets() and not data_sets()[str(own.data)].url:
         lent = inputs.open_source(own.data, [model]).counts(own.region)
-        length, series = (lent.last - (lent.day_zero or lent.first)).days, series or [s for s in lent.frame if s in explained(system)]
+        length, series = (
+            (lent.last - (lent.day_zero or lent.first)).days,
+            series or [s for s in lent.frame if s in explained(system)],
+        )
     dates = pd.date_range(start, start + dt.timedelta(days or length), unit="s")
-    frame = pd.DataFrame({name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])}, dates)
-    observations = observe(Counts(frame, frozenset(system.levels), "the simulation"), system, start, dates[-1].date(), "increments", series)
+    frame = pd.DataFrame(
+        {name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])},
+        dates,
+    )
+    observations = observe(
+        Counts(frame, frozenset(system.levels), "the simulation"),
+        system,
+        start,
+        dates[-1].date(),
+        "increments",
+        series,
+    )
     return Problem(model, observations, population or own.population)
 
 
@@ -86,15 +99,25 @@ def calibrate(
         raise InputError(f"{problem.model.name} has nothing to estimate. Give a parameter a prior.")
     problem.log_likelihood(np.zeros((1, problem.size)))  # compiled here, so that the workers find it cached
     content = f"{problem.model.document.text()}{problem.observations.digest}{problem.population}"
-    plan = {"model": problem.model.name, "likelihood": likelihood, "design": hashlib.sha256(content.encode()).hexdigest()}
+    plan = {
+        "model": problem.model.name,
+        "likelihood": likelihood,
+        "design": hashlib.sha256(content.encode()).hexdigest(),
+    }
     seed = inputs.chosen_seed(seed) if out is None else _resume(Path(out), plan, seed, force)
-    files = {} if out is None else {index: Path(out) / "replicates" / f"{index}.json" for index in range(replicates)}
+    files = (
+        {}
+        if out is None
+        else {index: Path(out) / "replicates" / f"{index}.json" for index in range(replicates)}
+    )
     done = {index: read_record(file, calibration.FORMAT) for index, file in files.items() if file.is_file()}
     tasks = {index: (problem, seed, index, likelihood) for index in range(replicates) if index not in done}
     with progress_bar(progress) as update:
         update(stage := f"Fitting {len(tasks)} simulated outbreaks", 0)
         for index, outcome in run_tasks(calibration.replicate, tasks, workers, scheduler):
-            done[index] = {"format": calibration.FORMAT} | (calibration.lost(outcome) if isinstance(outcome, BaseException) else outcome)
+            done[index] = {"format": calibration.FORMAT} | (
+                calibration.lost(outcome) if isinstance(outcome, BaseException) else outcome
+            )
             if files:
                 write_json(done[index], files[index])
             update(stage, len(done) / replicates)

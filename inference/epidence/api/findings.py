@@ -21,7 +21,12 @@ class Analysis:
     """`table` is the main table, `tables` holds it and any others by name, and `conclusion` is in sentences."""
 
     def __init__(
-        self, kind: str, tables: Mapping[str, pd.DataFrame], draw: Callable[[], "Figure"], conclusion: Sequence[str] = (), **facts: Any
+        self,
+        kind: str,
+        tables: Mapping[str, pd.DataFrame],
+        draw: Callable[[], "Figure"],
+        conclusion: Sequence[str] = (),
+        **facts: Any,
     ) -> None:
         self.tables, self.conclusion = dict(tables), list(conclusion)
         self.table = next(iter(self.tables.values()))
@@ -31,7 +36,17 @@ class Analysis:
     def record(self) -> dict[str, Any]:
         """What analysis.json holds."""
         rows = self.table.to_dict("records")
-        return json.loads(to_json({"format": FORMAT, "analysis": self._kind, **self._facts, "conclusion": self.conclusion, "table": rows}))
+        return json.loads(
+            to_json(
+                {
+                    "format": FORMAT,
+                    "analysis": self._kind,
+                    **self._facts,
+                    "conclusion": self.conclusion,
+                    "table": rows,
+                }
+            )
+        )
 
     def plot(self) -> "Figure":
         return self._draw()

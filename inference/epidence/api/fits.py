@@ -34,7 +34,15 @@ def check_sampling(sampler: str, draws: int) -> None:
     inputs.at_least("--draws", draws, 50, 100_000)
 
 
-def sampled(problem: Problem, counts: Counts, sampler: str, seed: int, draws: int, progress: "Progress", command: str = "") -> Result:
+def sampled(
+    problem: Problem,
+    counts: Counts,
+    sampler: str,
+    seed: int,
+    draws: int,
+    progress: "Progress",
+    command: str = "",
+) -> Result:
     """The posterior with its evidence; or the prior, where `sampler` is "prior"."""
     from epidence.evidence.bridge import bridge_evidence
     from epidence.evidence.smc import sample_smc
@@ -50,13 +58,19 @@ def sampled(problem: Problem, counts: Counts, sampler: str, seed: int, draws: in
         if sampler == "nuts":
             sample, reshaping = sample_nuts(problem, seed, progress, draws)
         else:
-            sample = sample_smc(problem, seed, progress, draws) if sampler == "smc" else sample_prior(problem, seed, draws)
+            sample = (
+                sample_smc(problem, seed, progress, draws)
+                if sampler == "smc"
+                else sample_prior(problem, seed, draws)
+            )
         drawn = time.perf_counter()
         progress("Summarising", 1)
         if sampler == "nuts":
             estimate, error = bridge_evidence(sample, reshaping, seed)
             if np.isfinite(estimate + error):
-                sample.record.update(log_evidence=estimate, log_evidence_se=error, log_evidence_method="bridge")
+                sample.record.update(
+                    log_evidence=estimate, log_evidence_se=error, log_evidence_method="bridge"
+                )
         bridged = time.perf_counter()
         result = conclude(sample, counts, seed)
     seconds = {"compiling": compiled - began, "sampling": drawn - compiled, "evidence": bridged - drawn}
@@ -96,15 +110,31 @@ def fit(
     check_sampling(sampler, draws)
     choices = Choices(start, end, region, population, inputs.names(series), likelihood)
     opened = inputs.open_model(model, set, priors, vary)
-    problem, counts = pose(opened, region_counts(opened, inputs.open_source(data, [opened], **reading), region), choices)
+    problem, counts = pose(
+        opened, region_counts(opened, inputs.open_source(data, [opened], **reading), region), choices
+    )
     if out is not None:
         check_folder(out, folder.MARKER, force)
     options = {**vars(choices), "set": set, "priors": priors, "vary": inputs.names(vary), **reading}
-    options |= {"sampler": sampler, "draws": draws, "prior_only": prior_only, "seed": seed, "out": out or "RUN"}
+    options |= {
+        "sampler": sampler,
+        "draws": draws,
+        "prior_only": prior_only,
+        "seed": seed,
+        "out": out or "RUN",
+    }
     if progress:
         tell_reading(problem, counts)
     with progress_bar(progress) as update:
-        result = sampled(problem, counts, "prior" if prior_only else sampler, seed, draws, update, inputs.command_line(["fit", model, data], options))
+        result = sampled(
+            problem,
+            counts,
+            "prior" if prior_only else sampler,
+            seed,
+            draws,
+            update,
+            inputs.command_line(["fit", model, data], options),
+        )
         run = Run(result, began=began)
         if out is not None:
             update("Writing the report", 1)
@@ -137,7 +167,11 @@ def pymc_model(
 
     opened = inputs.open_model(model, set, priors, vary)
     counts = region_counts(opened, inputs.open_source(data, [opened], **reading), region)
-    problem, _ = pose(opened, counts, Choices(start, end, region, population, inputs.names(series), likelihood))
+    problem, _ = pose(
+        opened, counts, Choices(start, end, region, population, inputs.names(series), likelihood)
+    )
     if steps_per_day is not None and steps_per_day < 1:
         raise InputError(f"steps_per_day must be at least 1, not {steps_per_day}.")
-    return build_pymc_model(problem.with_steps(steps_per_day or 2 * locate(problem, np.random.default_rng(0))[0].steps))
+    return build_pymc_model(
+        problem.with_steps(steps_per_day or 2 * locate(problem, np.random.default_rng(0))[0].steps)
+    )

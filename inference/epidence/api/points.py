@@ -29,7 +29,11 @@ def models() -> pd.DataFrame:
 
 
 def r0(
-    subject: Subject, *, set: Mapping[str, float | str] | None = None, population: float | None = None, start: When | None = None
+    subject: Subject,
+    *,
+    set: Mapping[str, float | str] | None = None,
+    population: float | None = None,
+    start: When | None = None,
 ) -> dict[str, Any]:
     """The reproduction numbers by name, with their `conditions` and `formulas`.
 
@@ -44,7 +48,9 @@ def r0(
         numbers = derived.reproduction_numbers(draws, draws.solve(result.problem.observations.days))
     else:
         draws.check_signs(draws.initial_state())
-        numbers = {name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()}
+        numbers = {
+            name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()
+        }
         numbers["R_start"] = reproduction.effective(draws, draws.initial_state())[:, 0]
     limits = {name: interval(values).tolist() for name, values in numbers.items()}
     answer: dict[str, Any] = {name: median for name, (_, median, _) in limits.items()}

@@ -13,9 +13,17 @@ def progress_bar(shown: bool) -> Iterator[Callable[[str, float], None]]:
     from rich import console, progress
 
     screen, seen = console.Console(stderr=True), set()
-    columns = (progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TimeElapsedColumn())
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+    )
     live = screen.is_terminal or screen.is_jupyter
-    with progress.Progress(*columns, console=screen, transient=True, redirect_stdout=False) if live else contextlib.nullcontext() as bar:
+    with (
+        progress.Progress(*columns, console=screen, transient=True, redirect_stdout=False)
+        if live
+        else contextlib.nullcontext() as bar
+    ):
         task = bar.add_task("Starting", total=1) if bar else None
 
         def update(stage: str, share: float) -> None:

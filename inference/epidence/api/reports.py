@@ -14,7 +14,13 @@ from epidence.reporting.tables import to_latex
 _TABLE_FORMATS = ("csv", "latex")
 
 
-def report(run: PathLike | Run | Comparison, *, out: PathLike | None = None, figures: str | None = None, tables: str | None = None) -> Path:
+def report(
+    run: PathLike | Run | Comparison,
+    *,
+    out: PathLike | None = None,
+    figures: str | None = None,
+    tables: str | None = None,
+) -> Path:
     """Write the HTML report of a run or a comparison, and return its path.
 
     `figures` (svg, pdf or png) and `tables` (csv or latex) also go into folders of those names beside it.
@@ -33,10 +39,18 @@ def report(run: PathLike | Run | Comparison, *, out: PathLike | None = None, fig
         raise InputError(f"--out {path}: a report is a web page. End its name with .html.")
     if isinstance(opened, Run):
         page, frames = fit_page(opened._figures), fit_tables(opened._figures)
-        names = [*(name for name in opened._figures.NAMES if figures and opened._figures.panels(name).draw), "diagram"]
+        names = [
+            *(name for name in opened._figures.NAMES if figures and opened._figures.panels(name).draw),
+            "diagram",
+        ]
     else:
         page, names = opened._page(), ["scores", "numbers", "rt"]
-        frames = {"models": opened.table, "by_series": opened.by_series, "numbers": opened.numbers, "rt": opened.rt}
+        frames = {
+            "models": opened.table,
+            "by_series": opened.by_series,
+            "numbers": opened.numbers,
+            "rt": opened.rt,
+        }
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     for name in names if figures else []:

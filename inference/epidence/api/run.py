@@ -103,7 +103,9 @@ class Run:
             [*lines, wording.trend(result)],
             [*wording.verdict(result), *taught, *wording.warnings(result)],
             wording.misses(result),
-            [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
+            []
+            if evidence is None
+            else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
         ]
         return "\n\n".join("\n".join(paragraph) for paragraph in paragraphs if paragraph)
 

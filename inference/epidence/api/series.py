@@ -11,7 +11,9 @@ from epidence.surveillance.reading import Data
 from epidence.surveillance.repairs import repaired
 
 
-def read_data(data: Data, *, region: str | None = None, treated: bool = False, **reading: Unpack[Reading]) -> pd.DataFrame:
+def read_data(
+    data: Data, *, region: str | None = None, treated: bool = False, **reading: Unpack[Reading]
+) -> pd.DataFrame:
     """The series by date, counts cumulative. `attrs` holds the `readings`, `findings`, `population` and `credit`.
 
     With `treated`, the reports that a fit would leave out are blank.
@@ -32,4 +34,7 @@ def read_data(data: Data, *, region: str | None = None, treated: bool = False, *
 
 def data_sets() -> pd.DataFrame:
     """The catalogue."""
-    return pd.DataFrame({"name": s.name, "description": s.description, "credit": s.credit} for s in catalogue.data_sets().values())
+    return pd.DataFrame(
+        {"name": s.name, "description": s.description, "credit": s.credit}
+        for s in catalogue.data_sets().values()
+    )

@@ -3,13 +3,13 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from epidence.errors import InputError
 from epidence.files import PathLike
-from epidence.language.loading import changed, load_model
+from epidence.language.loading import bundled_models, changed, load_model
 from epidence.solver.draws import Draws, Setting, When, as_date, check_population
 
 if TYPE_CHECKING:
@@ -19,12 +19,34 @@ if TYPE_CHECKING:
 type Subject = PathLike | Run
 
 
+class Adjustments(TypedDict, total=False):
+    """Changes to a subject before it is analysed. A run keeps its population and its day 0."""
+
+    set: Mapping[str, float | str] | None
+    population: float | None
+    start: When | None
+
+
+def named(subject: Subject) -> str:
+    return str(subject._path or "RUN") if hasattr(subject, "_path") else str(subject)
+
+
+def doubts(result: "Result | None") -> list[str]:
+    """What an analysis inherits from a fit that cannot be trusted."""
+    if result is None:
+        return []
+    from epidence.reporting import wording
+
+    verdict = (
+        wording.verdict(result)[:1] if result.record["verdict"] != "pass" or wording.is_prior(result) else []
+    )
+    return [*verdict, *wording.misses(result)[:1]]
+
+
 def result_of(subject: Subject) -> "Result | None":
     """The fit, if the subject is one."""
     if hasattr(subject, "_result"):
         return subject._result
-    from epidence.language.loading import bundled_models
-
     path = Path(subject)
     if not path.is_dir() or (str(subject) in bundled_models() and not (path / "run.json").exists()):
         return None
@@ -34,18 +56,32 @@ def result_of(subject: Subject) -> "Result | None":
 
 
 def draws_of(
-    subject: Subject, values: Mapping[str, float | str] | None = None, population: float | None = None, start: When | None = None
+    subject: Subject,
+    set: Mapping[str, float | str] | None = None,
+    population: float | None = None,
+    start: When | None = None,
 ) -> tuple[Draws, "Result | None"]:
     """A model's point values or a run's posterior draws, with some parameters set."""
     check_population(population)
     result = result_of(subject)
     if result is None:
-        model = changed(load_model(str(subject)), values)
+        model = changed(load_model(str(subject)), set)
         own = model.defaults
-        return Draws.at_point(model, Setting(as_date(start, "--start") if start else own.start, population or own.population, own.baseline)), None
+        return Draws.at_point(
+            model,
+            Setting(
+                as_date(start, "--start") if start else own.start, population or own.population, own.baseline
+            ),
+        ), None
     if population or start:
-        raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
-    draws, model = result.draws, changed(result.model, values)
-    fixed = {name: np.full(len(draws), model.parameters[name].value) for name in values or {} if name in model.parameters}
+        raise InputError(
+            "A run's population and day 0 are those of its fit. Leave out --population and --start."
+        )
+    draws, model = result.draws, changed(result.model, set)
+    fixed = {
+        name: np.full(len(draws), model.parameters[name].value)
+        for name in set or {}
+        if name in model.parameters
+    }
     daily = {name: path for name, path in draws.daily.items() if name not in fixed}
     return dataclasses.replace(draws, values={**draws.values, **fixed}, daily=daily), result

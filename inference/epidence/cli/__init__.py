@@ -7,11 +7,13 @@ from typing import Annotated
 import typer
 
 import epidence
-from epidence.cli import checking, fitting, looking
+from epidence.cli import checking, exploring, fitting, looking
 from epidence.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (fitting, looking, checking):
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for module in (fitting, looking, checking, exploring):
     app.add_typer(module.app)
 
 
@@ -22,7 +24,11 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def _(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
     """Bayesian inference for compartmental epidemic models.
 
     Start with: epidence fit musa2021 example --out run

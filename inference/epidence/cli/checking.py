@@ -20,7 +20,9 @@ def calibrate(
     days: Annotated[int | None, Option(help="Days of reports. By default the model's window, or 60.")] = None,
     population: o.Population = None,
     series: o.Series = None,
-    likelihood: Annotated[str, Option(metavar="increments|totals", help="How the simulated reports are fitted.")] = "increments",
+    likelihood: Annotated[
+        str, Option(metavar="increments|totals", help="How the simulated reports are fitted.")
+    ] = "increments",
     values: o.Set = None,
     prior: o.Prior = None,
     seed: o.Seed = None,

@@ -2,15 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
 
 import epidence
 from epidence.cli import options as o
+from epidence.errors import InputError
 
 app = typer.Typer()
+
+Method = Literal["bayes", "least-squares"]
 
 
 @app.command()
@@ -25,12 +28,19 @@ def fit(
     series: o.Series = None,
     values: o.Set = None,
     prior: o.Prior = None,
-    vary: Annotated[list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")] = None,
-    likelihood: Annotated[str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")
+    ] = None,
+    likelihood: Annotated[
+        str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")
+    ] = None,
+    method: Annotated[Method, Option(help="least-squares gives one point, as a baseline.")] = "bayes",
     sampler: o.Sampler = "nuts",
     draws: o.DrawCount = 1000,
     seed: o.Seed = None,
-    prior_only: Annotated[bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")] = False,
+    prior_only: Annotated[
+        bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")
+    ] = False,
     column: o.Column = None,
     kind: o.Kind = None,
     date_format: o.DateFormat = None,
@@ -42,11 +52,23 @@ def fit(
 ) -> None:
     """Fit a model to data: the posterior, a verdict and a report."""
     settings = {
-        "out": out, "start": start, "end": end, "region": region, "population": population, "series": series,
-        "set": o.pairs("--set", values), "priors": o.pairs("--prior", prior), "vary": vary or (), "likelihood": likelihood,
-        "sampler": sampler, "draws": draws, "seed": seed, "force": force, "progress": not quiet,
+        "start": start, "end": end, "region": region, "population": population, "series": series,
+        "set": o.pairs("--set", values), "priors": o.pairs("--prior", prior), "seed": seed,
     } | o.reading(column, kind, date_format, decimal, sheet)  # fmt: skip
-    run = epidence.fit(model, data, prior_only=prior_only, **settings)
+    if method == "least-squares":
+        if vary or prior_only or likelihood or sampler != "nuts":
+            raise InputError(
+                "Least squares has no sampler, likelihood or varying rate. Leave those options out."
+            )
+        return o.finish(epidence.least_squares(model, data, **settings), as_json, out, force)
+    sampling = {
+        "vary": vary or (),
+        "likelihood": likelihood,
+        "sampler": sampler,
+        "draws": draws,
+        "prior_only": prior_only,
+    }
+    run = epidence.fit(model, data, out=out, force=force, progress=not quiet, **settings, **sampling)
     o.show(run, as_json)
     print(f"Saved in {out}. Open {out / 'report.html'}", file=sys.stderr)
     raise typer.Exit(3 if run.verdict == "fail" else 0)
@@ -54,7 +76,9 @@ def fit(
 
 @app.command()
 def compare(
-    rivals: Annotated[list[str], Argument(metavar="RUN RUN...", help="Result folders; or models, with --data.")],
+    rivals: Annotated[
+        list[str], Argument(metavar="RUN RUN...", help="Result folders; or models, with --data.")
+    ],
     data: Annotated[list[str] | None, Option(help="Fit the models to these data first.")] = None,
     out: Annotated[Path | None, Option(help="A folder for the report, the tables and the figure.")] = None,
     start: o.Start = None,
@@ -65,7 +89,9 @@ def compare(
     sampler: o.Sampler = "nuts",
     draws: o.DrawCount = 1000,
     seed: o.Seed = None,
-    no_future: Annotated[bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")] = False,
+    no_future: Annotated[
+        bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")
+    ] = False,
     column: o.Column = None,
     kind: o.Kind = None,
     date_format: o.DateFormat = None,

@@ -17,7 +17,12 @@ app = typer.Typer()
 
 def _described(rows: list[dict[str, Any]], as_json: bool) -> None:
     width = max(len(row["name"]) for row in rows) + 2
-    lines = (textwrap.fill(row["description"], 100, initial_indent=row["name"].ljust(width), subsequent_indent=" " * width) for row in rows)
+    lines = (
+        textwrap.fill(
+            row["description"], 100, initial_indent=row["name"].ljust(width), subsequent_indent=" " * width
+        )
+        for row in rows
+    )
     print(to_json(rows) if as_json else "\n".join(lines))
 
 
@@ -36,10 +41,20 @@ def data(
     """Show how a file is read: CSV on stdout, findings on stderr. Alone, list the data sets."""
     if not files:
         return _described(epidence.data_sets().to_dict("records"), as_json)
-    table = epidence.read_data(files, region=region, treated=treated, **o.reading(column, kind, date_format, decimal, sheet))
-    print(*filter(None, [*table.attrs["readings"], *table.attrs["findings"], table.attrs["credit"]]), sep="\n", file=sys.stderr)
+    table = epidence.read_data(
+        files, region=region, treated=treated, **o.reading(column, kind, date_format, decimal, sheet)
+    )
+    print(
+        *filter(None, [*table.attrs["readings"], *table.attrs["findings"], table.attrs["credit"]]),
+        sep="\n",
+        file=sys.stderr,
+    )
     table["date"] = table["date"].dt.date
-    print(to_json(table.attrs | {"series": table.to_dict("records")}) if as_json else to_csv(table, 15).rstrip("\n"))
+    print(
+        to_json(table.attrs | {"series": table.to_dict("records")})
+        if as_json
+        else to_csv(table, 15).rstrip("\n")
+    )
     return None
 
 
@@ -59,17 +74,36 @@ def models(
 
 
 @app.command()
-def r0(subject: o.Subject, values: o.Set = None, population: o.Population = None, start: o.Start = None, as_json: o.Json = False) -> None:
+def r0(
+    subject: o.Subject,
+    values: o.Set = None,
+    population: o.Population = None,
+    start: o.Start = None,
+    as_json: o.Json = False,
+) -> None:
     """Reproduction numbers, with their conditions and formulas."""
     answer = epidence.r0(subject, set=o.pairs("--set", values), population=population, start=start)
     if as_json:
         return print(to_json(answer))
     width = max(map(len, answer["conditions"]))
     for name, conditions in answer["conditions"].items():
-        limits = "  (95% interval {:.4g} to {:.4g})".format(*answer["intervals"][name]) if "intervals" in answer else ""
+        limits = (
+            "  (95% interval {:.4g} to {:.4g})".format(*answer["intervals"][name])
+            if "intervals" in answer
+            else ""
+        )
         print(f"{name:{width}}  {answer[name]:.{3 if limits else 6}f}{limits}  {conditions}")
-    print("", *(f"{name} = {formula}" for name, formula in answer["formulas"].items()), *answer.get("flags", {}).values(), sep="\n")
-    return print(f"The fit's verdict is {answer['verdict']}.") if answer.get("verdict", "pass") != "pass" else None
+    print(
+        "",
+        *(f"{name} = {formula}" for name, formula in answer["formulas"].items()),
+        *answer.get("flags", {}).values(),
+        sep="\n",
+    )
+    return (
+        print(f"The fit's verdict is {answer['verdict']}.")
+        if answer.get("verdict", "pass") != "pass"
+        else None
+    )
 
 
 @app.command()
@@ -77,12 +111,18 @@ def simulate(
     subject: o.Subject,
     days: Annotated[int, Option(help="The last day, counted from day 0.")] = 100,
     out: Annotated[Path | None, Option(help="The CSV file to write. By default, stdout.")] = None,
+    figure: Annotated[Path | None, Option(help="Also draw it, in an SVG, PDF or PNG file.")] = None,
     values: o.Set = None,
     population: o.Population = None,
     start: o.Start = None,
 ) -> None:
     """Every compartment, day by day."""
     table = epidence.simulate(subject, days, set=o.pairs("--set", values), population=population, start=start)
+    if figure:
+        from epidence.reporting.analysis_figures import trajectory_figure
+        from epidence.reporting.style import save_figure
+
+        save_figure(trajectory_figure(table), figure)
     if out:
         write_csv(table, out)
     else:

@@ -10,25 +10,45 @@ from epidence.errors import InputError
 from epidence.files import to_json
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a model file.")]
-Subject = Annotated[str, Argument(metavar="MODEL|RUN", help="A model, for its point values, or a result folder, for intervals.")]
-Files = Annotated[list[str] | None, Argument(metavar="[DATA]...", help="A data set's name, or files: one, or one a series (deaths=FILE).")]
+Subject = Annotated[
+    str,
+    Argument(metavar="MODEL|RUN", help="A model, for its point values, or a result folder, for intervals."),
+]
+Files = Annotated[
+    list[str] | None,
+    Argument(metavar="[DATA]...", help="A data set's name, or files: one, or one a series (deaths=FILE)."),
+]
 Out = Annotated[Path | None, Option(help="A folder for the tables and the figure.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results in --out.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="Day 0, the date of the initial state.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last day to fit.")]
-Region = Annotated[str | None, Option(metavar="NAME", help='A region of the file, "Country/Province", or "all" for their sum.')]
+Region = Annotated[
+    str | None,
+    Option(metavar="NAME", help='A region of the file, "Country/Province", or "all" for their sum.'),
+]
 Population = Annotated[float | None, Option(metavar="N", help="The number of people.")]
 Series = Annotated[list[str] | None, Option(metavar="A,B", help="Fit only these series.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")]
-Prior = Annotated[list[str] | None, Option(metavar="NAME=DIST", help='Give a parameter a prior, as in "beta=Gamma(2, 4)".')]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")
+]
+Prior = Annotated[
+    list[str] | None, Option(metavar="NAME=DIST", help='Give a parameter a prior, as in "beta=Gamma(2, 4)".')
+]
 Sampler = Annotated[str, Option(metavar="nuts|smc", help="SMC is slower, but copes with several modes.")]
 DrawCount = Annotated[int, Option("--draws", help="Draws a chain to begin with, or particles a run.")]
-Seed = Annotated[int | None, Option(help="The same seed gives the same draws. By default one is chosen and recorded.")]
-Column = Annotated[list[str] | None, Option(metavar="SERIES=NAME", help="The column of a series, of the date or of the region.")]
+Seed = Annotated[
+    int | None, Option(help="The same seed gives the same draws. By default one is chosen and recorded.")
+]
+Column = Annotated[
+    list[str] | None,
+    Option(metavar="SERIES=NAME", help="The column of a series, of the date or of the region."),
+]
 Kind = Annotated[list[str] | None, Option(metavar="SERIES=KIND", help="cumulative, per-period or level.")]
-DateFormat = Annotated[str | None, Option(help="day-first, month-first, iso-week, epi-week, excel, days, or as in %d/%m/%Y.")]
+DateFormat = Annotated[
+    str | None, Option(help="day-first, month-first, iso-week, epi-week, excel, days, or as in %d/%m/%Y.")
+]
 Decimal = Annotated[str | None, Option(help='The decimal mark, "." or ",".')]
 Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 Workers = Annotated[int | None, Option(help="Local processes to use. By default, one a core.")]
@@ -46,7 +66,9 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     return found
 
 
-def reading(column: Column, kind: Kind, date_format: DateFormat, decimal: Decimal, sheet: Sheet) -> dict[str, Any]:
+def reading(
+    column: Column, kind: Kind, date_format: DateFormat, decimal: Decimal, sheet: Sheet
+) -> dict[str, Any]:
     stated = {"columns": pairs("--column", column), "kinds": pairs("--kind", kind)}
     return stated | {"date_format": date_format, "decimal": decimal, "sheet": sheet}
 
@@ -55,3 +77,11 @@ def show(result: Any, as_json: bool, out: Path | None = None) -> None:
     print(to_json(result.record) if as_json else result)
     if out:
         print(f"Saved in {out}", file=sys.stderr)
+
+
+def finish(analysis: Any, as_json: bool, out: Path | None, force: bool, text: str | None = None) -> None:
+    """Print an analysis, or `text` in its place, and save it if asked."""
+    print(text or (to_json(analysis.record) if as_json else analysis))
+    if out:
+        analysis.save(out, force)
+    print(f"Saved in {out}" if out else "For the tables and the figure, add --out FOLDER.", file=sys.stderr)

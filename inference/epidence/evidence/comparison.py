@@ -42,10 +42,18 @@ def check_comparable(results: Mapping[str, Result]) -> None:
         if one.problem.observations.digest == other.problem.observations.digest:
             continue
         ours, theirs = describe(one), describe(other)
-        differences = [f"{key}: {ours[key]} against {theirs[key]}" for key in ours if ours[key] != theirs[key] and key not in ("data", "credit")]
+        differences = [
+            f"{key}: {ours[key]} against {theirs[key]}"
+            for key in ours
+            if ours[key] != theirs[key] and key not in ("data", "credit")
+        ]
         raise InputError(
             f"{first} and {name} were scored on different observations, so they cannot be compared.\n"
-            + "".join(f"    {line}\n" for line in differences or [f"the counts themselves ({ours['data']} against {theirs['data']})"])
+            + "".join(
+                f"    {line}\n"
+                for line in differences
+                or [f"the counts themselves ({ours['data']} against {theirs['data']})"]
+            )
             + "Fit them alike, or give the models with --data, which does that for you."
         )
 
@@ -72,7 +80,16 @@ def stacking_weights(elpd: Array) -> Array:
         mixed = densities @ weights
         return -np.log(mixed).sum(), weights * (len(mixed) - (densities / mixed[:, None]).sum(axis=0))
 
-    return softmax(minimize(loss, np.zeros(elpd.shape[1]), jac=True, method="L-BFGS-B", bounds=[(-15, 15)] * elpd.shape[1], tol=1e-12).x)
+    return softmax(
+        minimize(
+            loss,
+            np.zeros(elpd.shape[1]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-15, 15)] * elpd.shape[1],
+            tol=1e-12,
+        ).x
+    )
 
 
 def _score_columns(prefix: str, scores: Mapping[str, Scores], trusted: pd.Series) -> pd.DataFrame:
@@ -95,17 +112,26 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
     table = pd.DataFrame(
         {
             "verdict": {name: record["verdict"] for name, record in records.items()},
-            "misses_data": {name: any(c["miss"] for c in record["fit_checks"]) for name, record in records.items()},
-            **{key: {name: record.get(key) for name, record in records.items()} for key in ("log_evidence", "log_evidence_se")},
+            "misses_data": {
+                name: any(c["miss"] for c in record["fit_checks"]) for name, record in records.items()
+            },
+            **{
+                key: {name: record.get(key) for name, record in records.items()}
+                for key in ("log_evidence", "log_evidence_se")
+            },
         }
     ).astype({"log_evidence": float, "log_evidence_se": float})
     for name in table.index[table["log_evidence"].isna()]:
-        raise InputError(f"{name} has no log evidence: it is a --prior-only run, or its estimate failed. Fit it again.")
+        raise InputError(
+            f"{name} has no log evidence: it is a --prior-only run, or its estimate failed. Fit it again."
+        )
     # A failed fit gets no share of the probability, unless nothing else is left to rank.
     trusted = (table["verdict"] != "fail") | (table["verdict"] == "fail").all()
     best = table["log_evidence"][trusted].idxmax()
     table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"][best]
-    table["log_bayes_factor_se"] = np.hypot(table["log_evidence_se"], table["log_evidence_se"][best]).where(table.index != best, 0)
+    table["log_bayes_factor_se"] = np.hypot(table["log_evidence_se"], table["log_evidence_se"][best]).where(
+        table.index != best, 0
+    )
     table["bayes_factor"] = np.exp(table["log_bayes_factor"].clip(upper=700))
     table.loc[trusted, "probability"] = softmax(table["log_evidence"][trusted])
     changes = np.array([prior_width.evidence_changes(result) for result in results.values()])
@@ -114,7 +140,9 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
     scores = {"loo": {name: leave_one_out(result) for name, result in results.items()}}
     table = table.join(_score_columns("elpd_loo", scores["loo"], trusted))
     table["pareto_k_max"] = [own.dates["pareto_k"].max() for own in scores["loo"].values()]
-    table["pareto_k_high"] = [int((own.dates["pareto_k"] > PARETO_LIMIT).sum()) for own in scores["loo"].values()]
+    table["pareto_k_high"] = [
+        int((own.dates["pareto_k"] > PARETO_LIMIT).sum()) for own in scores["loo"].values()
+    ]
     elpd = np.column_stack([scores["loo"][name].dates["elpd"] for name in table.index[trusted]])
     table.loc[trusted, "stacking_weight"] = stacking_weights(elpd)
     if future:
@@ -124,13 +152,24 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
         table["lfo_failed_refits"] = [own.failed_refits for own in scores["lfo"].values()]
     table = table.loc[sorted(table.index, key=lambda name: (not trusted[name], -table["log_evidence"][name]))]
     by_series = pd.DataFrame(
-        {"model": name, "series": series, **{f"elpd_{kind}": own[name].by_series[series] for kind, own in scores.items()}}
+        {
+            "model": name,
+            "series": series,
+            **{f"elpd_{kind}": own[name].by_series[series] for kind, own in scores.items()},
+        }
         for name in table.index
         for series in results[name].problem.observations.series
     )
     numbers, rt = _averaged({name: results[name] for name in table.index}, table["probability"].fillna(0))
     populations = {result.problem.population for result in results.values()}
-    return Ranking(table.rename_axis("model").reset_index(), by_series, numbers, rt, conclusion(table, len(populations) > 1), describe(results[best]))
+    return Ranking(
+        table.rename_axis("model").reset_index(),
+        by_series,
+        numbers,
+        rt,
+        conclusion(table, len(populations) > 1),
+        describe(results[best]),
+    )
 
 
 def _averaged(results: Mapping[str, Result], probability: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -139,9 +178,13 @@ def _averaged(results: Mapping[str, Result], probability: pd.Series) -> tuple[pd
     for name, result in results.items():
         rts[name] = effective(result.draws, result.draws.solve(result.problem.observations.days).states)
         times[name] = result.flat("generation_time")
-    counts = np.diff((probability.cumsum() * min(_AVERAGED_DRAWS, *map(len, rts.values()))).round().astype(int), prepend=0)
+    counts = np.diff(
+        (probability.cumsum() * min(_AVERAGED_DRAWS, *map(len, rts.values()))).round().astype(int), prepend=0
+    )
     picks = {name: spread(len(rts[name]), count) for name, count in zip(results, counts, strict=True)}
-    rts[AVERAGE], times[AVERAGE] = (np.concatenate([own[name][pick] for name, pick in picks.items()]) for own in (rts, times))
+    rts[AVERAGE], times[AVERAGE] = (
+        np.concatenate([own[name][pick] for name, pick in picks.items()]) for own in (rts, times)
+    )
     numbers = pd.DataFrame(
         {"model": name, "name": key, **dict(zip(("lower", "median", "upper"), interval(draws), strict=True))}
         for name, rt in rts.items()
@@ -149,4 +192,6 @@ def _averaged(results: Mapping[str, Result], probability: pd.Series) -> tuple[pd
     )
     problem = next(iter(results.values())).problem
     daily = pd.concat({name: rt_table(rt, problem) for name, rt in rts.items()}, names=["model", None])
-    return numbers[["model", "name", "median", "lower", "upper"]], daily.reset_index("model").reset_index(drop=True)
+    return numbers[["model", "name", "median", "lower", "upper"]], daily.reset_index("model").reset_index(
+        drop=True
+    )

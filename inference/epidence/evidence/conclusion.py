@@ -10,7 +10,10 @@ from epidence.evidence.scores import PARETO_LIMIT
 
 # Kass and Raftery 1995, Bayes factors
 _STRENGTHS = ((5, "very strong"), (3, "strong"), (1, "positive"), (0, "hardly worth a mention"))
-_METHODS = {"elpd_loo": "Leaving out one date at a time", "elpd_lfo": "Predicting each late date from the past"}
+_METHODS = {
+    "elpd_loo": "Leaving out one date at a time",
+    "elpd_lfo": "Predicting each late date from the past",
+}
 
 
 def conclusion(table: pd.DataFrame, populations_differ: bool) -> list[str]:
@@ -18,11 +21,19 @@ def conclusion(table: pd.DataFrame, populations_differ: bool) -> list[str]:
     failed, ranked = table.index[table["verdict"] == "fail"], table[table["probability"].notna()]
     lines = []
     if len(failed) == len(table):
-        lines.append("Every fit failed its diagnostics, so nothing below can be trusted. Mend the fits first.")
+        lines.append(
+            "Every fit failed its diagnostics, so nothing below can be trusted. Mend the fits first."
+        )
     elif len(failed):
-        lines.append(f"Not ranked, having failed their diagnostics: {listing(failed)}. Their figures may be wrong.")
+        lines.append(
+            f"Not ranked, having failed their diagnostics: {listing(failed)}. Their figures may be wrong."
+        )
     if len(ranked) > 1:
-        lines += [*_evidence(ranked), *(line for key in _METHODS if key in table for line in _prediction(ranked, key)), _priors(ranked)]
+        lines += [
+            *_evidence(ranked),
+            *(line for key in _METHODS if key in table for line in _prediction(ranked, key)),
+            _priors(ranked),
+        ]
     else:
         lines.append(f"{ranked.index[0]} has no rival left to be compared with.")
     if ranked["misses_data"].all():
@@ -40,7 +51,9 @@ def _evidence(ranked: pd.DataFrame) -> list[str]:
     best, second = ranked.index[:2]
     gap, error = -ranked["log_bayes_factor"][second], ranked["log_bayes_factor_se"][second]
     if gap < 2 * error:
-        return [f"The evidence cannot separate {best} from {second}: the difference, {gap:.2f}, is within its error (± {error:.2f})."]
+        return [
+            f"The evidence cannot separate {best} from {second}: the difference, {gap:.2f}, is within its error (± {error:.2f})."
+        ]
     strength = next(word for least, word in _STRENGTHS if gap >= least)
     factor = f"{math.exp(gap):,.1f}" if gap < 12 else f"10^{gap / math.log(10):.0f}"
     return [
@@ -60,7 +73,9 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
     else:
         lines = [f"The methods disagree. {method} puts {leader} ahead of {best}, {size}."]
     if key == "elpd_loo" and len(shaky := ranked.index[ranked["pareto_k_high"] > 0]):
-        lines.append(f"That score is unreliable for {listing(shaky)}: some dates have a Pareto k above {PARETO_LIMIT}.")
+        lines.append(
+            f"That score is unreliable for {listing(shaky)}: some dates have a Pareto k above {PARETO_LIMIT}."
+        )
     if key == "elpd_lfo" and len(shaky := ranked.index[ranked["lfo_failed_refits"] > 0]):
         lines.append(f"That score is unreliable for {listing(shaky)}: a refit failed its diagnostics.")
     return lines
@@ -68,7 +83,9 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
 
 def _priors(ranked: pd.DataFrame) -> str:
     changes = ranked[["evidence_change_narrower", "evidence_change_wider"]]
-    lowest, highest = (ranked["log_evidence"] + changes.assign(none=0.0).agg(end, axis=1) for end in ("min", "max"))
+    lowest, highest = (
+        ranked["log_evidence"] + changes.assign(none=0.0).agg(end, axis=1) for end in ("min", "max")
+    )
     moved = f"Priors {FACTOR:g} times wider or narrower move a model's log evidence by up to {changes.abs().max(axis=None):.1f}"
     moved += " (a rough figure)" if ranked["prior_width_pareto_k"].max() > PARETO_LIMIT else ""
     if len(rivals := ranked.index[1:][highest.iloc[1:] > lowest.iloc[0]]):

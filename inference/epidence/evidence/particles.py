@@ -20,7 +20,15 @@ _REMEMBERED = 0.3
 
 
 def _leapfrog(
-    function: int, record: int, count: int, n: int, leaps: int, points: Any, momenta: Any, sizes: Any, changes: Any
+    function: int,
+    record: int,
+    count: int,
+    n: int,
+    leaps: int,
+    points: Any,
+    momenta: Any,
+    sizes: Any,
+    changes: Any,
 ) -> float:
     """Hamiltonian trajectories in place; `changes` receives the log of each acceptance ratio."""
     points, momenta, force = carray(points, (count, n)), carray(momenta, (count, n)), np.empty(n)
@@ -46,12 +54,16 @@ def _leapfrog(
     return 0.0
 
 
-def hamiltonian_sweep(target: Target, points: Array, size: float, leaps: int, rng: np.random.Generator) -> tuple[Array, float]:
+def hamiltonian_sweep(
+    target: Target, points: Array, size: float, leaps: int, rng: np.random.Generator
+) -> tuple[Array, float]:
     """One Metropolis-adjusted trajectory for each point, and the share accepted."""
     count, n = points.shape
     moved, momenta, changes = points.copy(), rng.standard_normal(points.shape), np.empty(count)
     # Step sizes differ, so that a particle in a sharp corner sometimes gets one small enough to leave it.
-    sizes = size * np.where(rng.random(count) < 0.15, rng.uniform(0.15, 0.6, count), rng.uniform(0.7, 1.2, count))
+    sizes = size * np.where(
+        rng.random(count) < 0.15, rng.uniform(0.15, 0.6, count), rng.uniform(0.7, 1.2, count)
+    )
     entry = entry_point(_leapfrog, "iiiiipppp")
 
     def work(part: slice) -> None:
@@ -71,7 +83,11 @@ class HamiltonianKernel(SMC_KERNEL):
     bias the evidence.
     """
 
-    stats_dtypes_shapes: ClassVar = {"log_marginal_likelihood": (float, []), "beta": (float, []), "accept_rate": (float, [])}
+    stats_dtypes_shapes: ClassVar = {
+        "log_marginal_likelihood": (float, []),
+        "beta": (float, []),
+        "accept_rate": (float, []),
+    }
 
     def __init__(
         self, problem: Problem, guides: list[tuple[float, Reshaping, float]], scouting: bool, draws: int,
@@ -97,10 +113,16 @@ class HamiltonianKernel(SMC_KERNEL):
         if not self.scouting:
             return
         scores = self.tempered_posterior
-        last = self.guides[-1] if self.guides else (0.0, Reshaping(np.zeros(scores.shape[1]), np.eye(scores.shape[1])), 0.3)
+        last = (
+            self.guides[-1]
+            if self.guides
+            else (0.0, Reshaping(np.zeros(scores.shape[1]), np.eye(scores.shape[1])), 0.3)
+        )
         self.guides.append((self.beta, *last[1:]))
         before = self._sweeps(1)
-        scores = np.vstack([before, self.tempered_posterior])[np.argsort(np.tile(np.arange(self.draws), 2), kind="stable")]
+        scores = np.vstack([before, self.tempered_posterior])[
+            np.argsort(np.tile(np.arange(self.draws), 2), kind="stable")
+        ]
         gradients = self.beta * (log_posterior(self.problem, scores)[1] + scores) - scores
         self.guides[-1] = (self.beta, learn(scores, gradients, 120, most_layers=2), self.guides[-1][2])
 
@@ -135,7 +157,11 @@ class HamiltonianKernel(SMC_KERNEL):
         self.progress(self.beta**0.25)
 
     def sample_stats(self) -> dict[str, float]:
-        return {"log_marginal_likelihood": self.log_marginal_likelihood, "beta": self.beta, "accept_rate": self.accepted}
+        return {
+            "log_marginal_likelihood": self.log_marginal_likelihood,
+            "beta": self.beta,
+            "accept_rate": self.accepted,
+        }
 
     def sample_settings(self) -> dict[str, float]:
         return {"_n_draws": self.draws, "threshold": self.threshold}

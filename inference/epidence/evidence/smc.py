@@ -37,16 +37,25 @@ def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 100
     rng = np.random.default_rng(seed)
     problem, attempts = solvable(problem, rng), []
     guides: list[tuple[float, Reshaping, float]] = []
-    scout = _temper(HamiltonianKernel(problem, guides, True, _SCOUTS, 0.5, partial(progress, "Learning the moves")), rng)
+    scout = _temper(
+        HamiltonianKernel(problem, guides, True, _SCOUTS, 0.5, partial(progress, "Learning the moves")), rng
+    )
     problem = diagnostics.with_accurate_step(problem, scout.tempered_posterior, max(problem.steps // 2, 2))
     for _ in range(2):
         runs = [
-            _temper(HamiltonianKernel(problem, guides, False, draws, _THRESHOLD, partial(progress, f"Run {i + 1} of {RUNS}")), own)
+            _temper(
+                HamiltonianKernel(
+                    problem, guides, False, draws, _THRESHOLD, partial(progress, f"Run {i + 1} of {RUNS}")
+                ),
+                own,
+            )
             for i, own in enumerate(rng.spawn(RUNS))
         ]
         scores = np.array([run.tempered_posterior[rng.permutation(draws)] for run in runs])
         solver, concerns = diagnostics.check_solver(problem, scores.reshape(-1, problem.size))
-        attempts.append({"draws": draws, "steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]})
+        attempts.append(
+            {"draws": draws, "steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
+        )
         if not concerns or len(attempts) == 2:
             break
         problem = diagnostics.with_accurate_step(problem, scores.reshape(-1, problem.size), 2 * problem.steps)
@@ -70,12 +79,16 @@ def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 100
 
 def pooled_evidence(evidences: Array) -> tuple[float, float]:
     """Each run estimates the evidence without bias, not its logarithm, so it is the evidences that are averaged."""
-    return float(logsumexp(evidences) - math.log(len(evidences))), float(evidences.std(ddof=1) / math.sqrt(len(evidences)))
+    return float(logsumexp(evidences) - math.log(len(evidences))), float(
+        evidences.std(ddof=1) / math.sqrt(len(evidences))
+    )
 
 
 def run_concerns(runs: pd.DataFrame, quantities: dict[str, Array], error: float) -> list[Concern]:
     """Particles have no order, so the verdict rests on whether independent runs agree and particles moved."""
-    gaps = pd.Series({name: _disagreement(x) for name, x in quantities.items() if diagnostics.varies(x)}).sort_values(ascending=False)
+    gaps = pd.Series(
+        {name: _disagreement(x) for name, x in quantities.items() if diagnostics.varies(x)}
+    ).sort_values(ascending=False)
     more = "Try more --draws, or fix parameters that the data cannot tell apart."
     tests = (
         ("agreement", gaps.max(), 0.15, 0.35, f"The runs disagree on {listing(gaps.index[:3])}: their means scatter by {gaps.max():.2f} posterior sd."),
@@ -84,7 +97,11 @@ def run_concerns(runs: pd.DataFrame, quantities: dict[str, Array], error: float)
         ("acceptance", 1 - runs["least_acceptance"].min(), 0.85, 0.98, f"At one stage only {runs['least_acceptance'].min():.0%} of moves were accepted."),
         ("temperature", float(runs["temperature"].min() < 1), 0.5, 0.5, f"A run had not reached the posterior after {_MOST_STAGES} stages."),
     )  # fmt: skip
-    return [Concern(kind, "warn" if value < fail else "fail", f"{text} {more}") for kind, value, warn, fail, text in tests if not value < warn]
+    return [
+        Concern(kind, "warn" if value < fail else "fail", f"{text} {more}")
+        for kind, value, warn, fail, text in tests
+        if not value < warn
+    ]
 
 
 def _disagreement(draws: Array) -> float:

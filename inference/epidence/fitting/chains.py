@@ -39,7 +39,9 @@ class Chains:
         return self.scores.reshape(-1, self.scores.shape[-1])
 
     def followed_by(self, more: "Chains") -> "Chains":
-        statistics = {name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()}
+        statistics = {
+            name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()
+        }
         return Chains(np.concatenate([self.scores, more.scores], axis=1), statistics)
 
 
@@ -79,8 +81,13 @@ def run_chains(
         for sampler in running.values():
             sampler.cancel()
     draws, tune = int(settings["draws"]), int(settings["tune"])
-    columns = [(traces[chain][0][0].slice(tune, draws), traces[chain][1][0].slice(tune, draws)) for chain in sorted(traces)]
-    flat = np.vstack([np.asarray(pyarrow.array(kept.column("point")).flatten()).reshape(draws, -1) for kept, _ in columns])
+    columns = [
+        (traces[chain][0][0].slice(tune, draws), traces[chain][1][0].slice(tune, draws))
+        for chain in sorted(traces)
+    ]
+    flat = np.vstack(
+        [np.asarray(pyarrow.array(kept.column("point")).flatten()).reshape(draws, -1) for kept, _ in columns]
+    )
     statistics = {
         ours: np.array([pyarrow.array(stats.column(theirs)).to_numpy(False) for _, stats in columns])
         for theirs, ours in _STATISTICS.items()

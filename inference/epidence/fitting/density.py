@@ -18,7 +18,9 @@ from epidence.solver.native import Native, call, entry_point, jit, pointer
 
 _SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps"
 _ADDRESSES = "forward adjoint fixed slots tables rows figures walks weekdays"
-RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)])
+RECORD = np.dtype(
+    [(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)]
+)
 
 # The columns of `rows`, and the rows of `figures`.
 OUTPUT, FIRST, LAST, CARRIES, DISPERSION = range(5)
@@ -53,7 +55,10 @@ def _pull_means(rows: Any, values: Any, d_means: Any, d_shapes: Any, d_out: Any,
 
 def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
     p = carray(pointer(address), 1, RECORD)[0]
-    fixed, slots = carray(pointer(p.fixed), p.n_values, np.float64), carray(pointer(p.slots), (p.n, 2), np.int64)
+    fixed, slots = (
+        carray(pointer(p.fixed), p.n_values, np.float64),
+        carray(pointer(p.slots), (p.n, 2), np.int64),
+    )
     tables = carray(pointer(p.tables), (p.n_tables, KNOTS + 1, 2), np.float64)
     rows = carray(pointer(p.rows), (p.n_rows, 5), np.int64)
     figures = carray(pointer(p.figures), (2, p.n_rows), np.float64)
@@ -68,7 +73,7 @@ def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> fl
     daily, states = np.empty((p.days + 1, p.n_walks)), np.empty((p.days + 1, p.n_states))
     out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * p.steps * 4 + 1) * p.tape_width)
     fill_walks(walks, values, daily)
-    call(p.forward, (values, daily, 0, p.days, p.steps, states, out, tape, wanted))
+    call(p.forward, (values, daily, p.days, p.steps, states, out, tape, wanted))
     apply_weekdays(weekdays, values, out, values[p.n_values :])
     means, shapes = np.empty(p.n_rows), np.empty(p.n_rows)
     possible = _means(rows, figures, out, values, means, shapes)
@@ -88,7 +93,9 @@ def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> fl
     return total if total < math.inf else -math.inf
 
 
-def _batch(function: int, address: int, count: int, n: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
+def _batch(
+    function: int, address: int, count: int, n: int, points: Any, gradients: Any, totals: Any, wanted: int
+) -> float:
     points, gradients = carray(points, (count, n)), carray(gradients, (count, n))
     for draw in range(count):
         totals[draw] = call(function, (address, points[draw], gradients[draw], wanted))

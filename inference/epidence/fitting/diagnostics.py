@@ -100,7 +100,9 @@ def mixing_concerns(table: pd.DataFrame, diverging: np.ndarray) -> list[Concern]
             " so the tails may be wrong. Fix a parameter that the data cannot tell from another, replace very wide"
             " priors with what you know, or try --sampler smc."
         )
-        concerns.append(Concern("divergences", "fail" if diverging.mean() > DIVERGENCE_FAIL else "warn", message))
+        concerns.append(
+            Concern("divergences", "fail" if diverging.mean() > DIVERGENCE_FAIL else "warn", message)
+        )
     return concerns
 
 
@@ -108,7 +110,9 @@ def halving_change(problem: Problem, scores: Array, most: int = 100) -> float:
     """The most that halving the solver's step moves the log-likelihood of these draws."""
     some = scores[spread(len(scores), most)]
     with np.errstate(invalid="ignore"):
-        change = np.abs(problem.log_likelihood(some) - problem.with_steps(2 * problem.steps).log_likelihood(some))
+        change = np.abs(
+            problem.log_likelihood(some) - problem.with_steps(2 * problem.steps).log_likelihood(some)
+        )
     return float(np.nan_to_num(change, nan=np.inf, posinf=np.inf).max())
 
 
@@ -128,15 +132,24 @@ def adaptive_change(problem: Problem, scores: Array) -> float:
     out = np.array([solve_adaptively(system, *pair)[1] for pair in zip(*inputs, strict=True)])
     paths = Paths({}, {name: out[:, :, i] for i, name in enumerate(system.outputs)}, np.ones(len(some), bool))
     counts = problem.observations.rows["count"].to_numpy()
-    theirs = log_probabilities(counts, expected(problem, values, paths), dispersions(problem, values)).sum(axis=1)
-    return float(np.nan_to_num(np.abs(theirs - problem.log_likelihood(some)), nan=np.inf, posinf=np.inf).max())
+    theirs = log_probabilities(counts, expected(problem, values, paths), dispersions(problem, values)).sum(
+        axis=1
+    )
+    return float(
+        np.nan_to_num(np.abs(theirs - problem.log_likelihood(some)), nan=np.inf, posinf=np.inf).max()
+    )
 
 
 def check_solver(problem: Problem, scores: Array) -> tuple[dict[str, float], list[Concern]]:
-    changes = {"halving_change": halving_change(problem, scores), "adaptive_change": adaptive_change(problem, scores)}
+    changes = {
+        "halving_change": halving_change(problem, scores),
+        "adaptive_change": adaptive_change(problem, scores),
+    }
     message = (
         f"The solver is not accurate enough: at {problem.steps} steps a day, a finer solution moves the log-likelihood"
         f" by {max(changes.values()):.2g} (the limit is {SOLVER_FAIL}). Look for a very fast rate, and merge its"
         " compartment with the next or bound its prior."
     )
-    return {"steps_per_day": problem.steps, **changes}, [Concern("solver", "fail", message)] * (max(changes.values()) > SOLVER_FAIL)
+    return {"steps_per_day": problem.steps, **changes}, [Concern("solver", "fail", message)] * (
+        max(changes.values()) > SOLVER_FAIL
+    )

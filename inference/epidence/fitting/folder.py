@@ -75,19 +75,27 @@ def read_record(path: Path, newest: int) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from None
     if newer:
-        raise InputError(f"{path} has format {record['format']}, from a newer epidence; this one reads {newest}. Upgrade epidence.")
+        raise InputError(
+            f"{path} has format {record['format']}, from a newer epidence; this one reads {newest}. Upgrade epidence."
+        )
     return record
 
 
 def damaged(path: Path, error: Exception) -> InputError:
-    cause = "it is missing" if not path.exists() else f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
+    cause = (
+        "it is missing"
+        if not path.exists()
+        else f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
+    )
     return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or run the command again.")
 
 
 def load(path: PathLike) -> Result:
     folder = Path(path)
     if not is_run(folder):
-        raise InputError(f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote.")
+        raise InputError(
+            f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote."
+        )
     record = read_record(folder / MARKER, FORMAT)
     file = folder / "model.toml"
     try:
@@ -95,17 +103,46 @@ def load(path: PathLike) -> Result:
         with xr.open_datatree(file := folder / "posterior.nc", engine="h5netcdf") as stored:
             trace = stored.load()
         rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
-        summary = pd.read_csv(file := folder / "summary.csv", index_col="name", keep_default_na=False, na_values=[""], float_precision="round_trip")
-        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(float)
-        summary.loc[[*model.reproduction, "R_start", "R_end", *(name for name in trace["posterior"].data_vars if trace["posterior"][name].ndim == 2)]]
+        summary = pd.read_csv(
+            file := folder / "summary.csv",
+            index_col="name",
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(
+            float
+        )
+        summary.loc[
+            [
+                *model.reproduction,
+                "R_start",
+                "R_end",
+                *(name for name in trace["posterior"].data_vars if trace["posterior"][name].ndim == 2),
+            ]
+        ]
         rt = _dated(file := folder / "rt.csv").reset_index()
         rt[["median", "lower", "upper", "probability_above_1"]].astype(float)
         frame = _dated(file := folder / "data.csv").astype(float)
         file = folder / MARKER
         result = _assemble(record, model, rows, frame, trace, summary, rt)
-        for key in ("verdict", "concerns", "fit_checks", "conditions", "flags", "sampler", "seed", "versions", "chains", "draws"):
+        for key in (
+            "verdict",
+            "concerns",
+            "fit_checks",
+            "conditions",
+            "flags",
+            "sampler",
+            "seed",
+            "versions",
+            "chains",
+            "draws",
+        ):
             record[key]
-        if result.problem.observations.digest != record["observations_hash"] or len(rt) != result.problem.observations.days + 1:
+        if (
+            result.problem.observations.digest != record["observations_hash"]
+            or len(rt) != result.problem.observations.days + 1
+        ):
             raise ValueError("it does not match the other files of the folder")
         file = folder / "posterior.nc"
         result.by_row("log_likelihood"), result.by_row("posterior_predictive")
@@ -121,19 +158,32 @@ def _dated(path: Path) -> pd.DataFrame:
     return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(frame.index, format="ISO8601")).as_unit("s"))
 
 
-def _assemble(record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
+def _assemble(
+    record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any
+) -> Result:
     chosen, data = record["settings"], record["data"]
     start, end = (dt.date.fromisoformat(chosen[key]) for key in ("start", "end"))
-    observations = Observations(rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"]))
+    observations = Observations(
+        rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"])
+    )
     counts = Counts(frame, frozenset(data["levels"]), data["label"], chosen["region"], chosen["population"])
     counts = dataclasses.replace(
         counts,
         dated=data["dated"],
         credit=data["credit"],
         derived=frozenset(data["derived"]),
-        incomplete={name: tuple(map(dt.date.fromisoformat, dates)) for name, dates in data["incomplete"].items()},
+        incomplete={
+            name: tuple(map(dt.date.fromisoformat, dates)) for name, dates in data["incomplete"].items()
+        },
         readings=tuple(data["readings"]),
         findings=tuple(data["findings"]),
     )
     trace, summary, rt = tables
-    return Result(Problem(model, observations, chosen["population"], chosen["steps_per_day"]), counts, trace, summary, rt, record)
+    return Result(
+        Problem(model, observations, chosen["population"], chosen["steps_per_day"]),
+        counts,
+        trace,
+        summary,
+        rt,
+        record,
+    )

@@ -48,14 +48,25 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
     with threadpool_limits(1, "blas"):
         now = roughness(points[held_out], gradients[held_out])
-        while now > 1.15 and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
+        while (
+            now > 1.15
+            and len(layers) < most_layers
+            and setbacks < min(points.shape[1], 3)
+            and points.shape[1] > 1
+        ):
             # The thinnest direction first. While much roughness is left, it is the first layer's own error.
             again = len(layers) == 1 and now > 3 and not setbacks
-            direction = layers[0].weights[-1] if again else np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
+            direction = (
+                layers[0].weights[-1] if again else np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
+            )
             layer = _fit(points[~held_out], gradients[~held_out], direction, iterations, rng)
             with np.errstate(all="ignore"):
                 moved, forces = layer.straighten(points, gradients)
-            after = roughness(moved[held_out], forces[held_out]) if np.abs(np.r_[moved, forces]).max() < 1e30 else np.inf
+            after = (
+                roughness(moved[held_out], forces[held_out])
+                if np.abs(np.r_[moved, forces]).max() < 1e30
+                else np.inf
+            )
             setbacks += 1 + (now > 3) if after > 0.98 * now else 0
             if after < 1.02 * now:
                 points, gradients, now = moved, forces, after
@@ -63,7 +74,9 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
         return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers))
 
 
-def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator) -> Layer:
+def _fit(
+    points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator
+) -> Layer:
     centre, others = points.mean(axis=0), null_space(direction[None])
     spread = _covariance(points @ others)
     whiten = others @ _power(spread, -0.5)
@@ -75,13 +88,26 @@ def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng
     data = [x.astype(np.float32) for x in (soft, (along - soft @ tilt) / width, across, force * width)]
     # The middle of a sheet moves by many thicknesses; the thickness itself changes little.
     size, scales = soft.shape[1], np.array([max(0.4 * data[1].std(), 0.5), 0.07], np.float32)
-    start = [rng.normal(0, 0.5 / np.sqrt(size), (size, UNITS)), rng.normal(0, 0.5, UNITS), np.zeros(2 * (UNITS + size + 1))]
+    start = [
+        rng.normal(0, 0.5 / np.sqrt(size), (size, UNITS)),
+        rng.normal(0, 0.5, UNITS),
+        np.zeros(2 * (UNITS + size + 1)),
+    ]
     options = {"maxiter": iterations, "ftol": 1e-6, "maxcor": 6}
     with np.errstate(all="ignore"):
-        found = minimize(_loss, np.concatenate([x.ravel() for x in start]), (*data, scales), "L-BFGS-B", True, options=options)
+        found = minimize(
+            _loss,
+            np.concatenate([x.ravel() for x in start]),
+            (*data, scales),
+            "L-BFGS-B",
+            True,
+            options=options,
+        )
     inner, bias, outer, linear, constant = _unpack(found.x, size, scales)
     units = np.array([width, 1.0])
-    weights = np.vstack([(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction])
+    weights = np.vstack(
+        [(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction]
+    )
     offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, np.log(width)]
     biases = np.r_[bias, offsets] - weights[:-1] @ centre
     return Layer(weights, np.vstack([biases, np.pad((outer * units).T, ((0, 0), (0, 2)))]))
@@ -93,7 +119,9 @@ def _unpack(flat: Array, size: int, scales: Array) -> list[Array]:
     return [inner.reshape(size, UNITS), bias, rest[:UNITS], rest[UNITS:-1], rest[-1]]
 
 
-def _loss(flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: Array) -> tuple[float, Array]:
+def _loss(
+    flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: Array
+) -> tuple[float, Array]:
     """Half the mean squared (gradient + point) after the layer, and its derivative by the layer's numbers."""
     inner, bias, outer, linear, constant = _unpack(flat.astype(np.float32), soft.shape[1], scales)
     inputs = soft @ inner + bias
@@ -111,8 +139,12 @@ def _loss(flat: Array, soft: Array, along: Array, across: Array, force: Array, s
     d_offset = (d_mixed @ outer[:, 1] + misses @ linear[:, 1]) * force + miss / width
     d_sheet = np.column_stack([-d_offset, miss * (width * force - offset / width)])
     d_inputs = (d_sheet @ outer.T) * slopes + d_pulled * mixed / (units * units * units)
-    d_rest = np.vstack([raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)])
-    gradient = np.r_[(soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()]
+    d_rest = np.vstack(
+        [raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)]
+    )
+    gradient = np.r_[
+        (soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()
+    ]
     squares = float(miss @ miss) + float(np.vdot(misses, misses))
     return 0.5 * (squares / len(soft) + _DECAY * flat @ flat), gradient / len(soft) + _DECAY * flat
 

@@ -43,7 +43,9 @@ class _Sampler:
 
     def run(self, stage: str, power: float, settings: Settings) -> Chains:
         seed, progress = int(self.rng.integers(2**62)), partial(self.progress, stage)
-        chains = run_chains(self.problem, self.reshaping, self.starts, seed, progress, power, **dataclasses.asdict(settings))
+        chains = run_chains(
+            self.problem, self.reshaping, self.starts, seed, progress, power, **dataclasses.asdict(settings)
+        )
         # The next run starts from each chain's highest recent point, which a flattened posterior rarely ends on.
         recent = 1 if power == 1 else 20
         best = settings.draws - recent + chains.statistics["lp"][:, -recent:].argmax(axis=1)
@@ -53,7 +55,9 @@ class _Sampler:
     def begin(self) -> None:
         self.progress("Finding the posterior", 0)
         self.problem, modes = locate(self.problem, self.rng)
-        self.starts = np.vstack([near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)])
+        self.starts = np.vstack(
+            [near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)]
+        )
         self.reshaping = Reshaping(modes[0].point, modes[0].root)
 
     def relearn(self, iterations: int) -> float:
@@ -61,7 +65,9 @@ class _Sampler:
         scores = np.vstack(self.explored)
         self.reshaping = learn(scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations)
         points = self.reshaping.from_scores(scores)
-        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(points, gradient=True)[1]
+        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(
+            points, gradient=True
+        )[1]
         finite = np.isfinite(gradients).all(axis=1)
         return roughness(points[finite], gradients[finite])
 
@@ -74,11 +80,15 @@ class _Sampler:
     def pilot(self, rounds: int) -> float:
         rough = math.inf
         for number, draws in enumerate(_PILOT_DRAWS[:rounds]):
-            settings = Settings(draws, 0.9, tune=40, maxdepth=7 + (rough > 8 and number > 0) + (rough > 8 and number > 2))
+            settings = Settings(
+                draws, 0.9, tune=40, maxdepth=7 + (rough > 8 and number > 0) + (rough > 8 and number > 2)
+            )
             chains = self.run(f"Learning its shape, round {number + 1}", _PILOT_POWER, settings)
             self.explored.append(chains.flat)
             heights = log_posterior(self.problem, chains.flat)[0]
-            self.problem = diagnostics.with_accurate_step(self.problem, chains.flat[heights >= np.quantile(heights, 0.1)])
+            self.problem = diagnostics.with_accurate_step(
+                self.problem, chains.flat[heights >= np.quantile(heights, 0.1)]
+            )
             rough = self.relearn(150 + 100 * number)
             # The rougher the posterior still is, the more another round can save.
             if rough < (_SMOOTH, 1.6, 4.5, 8.0, math.inf)[number]:
@@ -96,20 +106,34 @@ def sample_nuts(
     settings = Settings(draws, max_step_size=sampler.safe_step() * (2 if enough else 1))
     attempts, earlier = [], None
     for attempt in range(RETRIES + 1):
-        chains = sampler.run("Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings)
+        chains = sampler.run(
+            "Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings
+        )
         chains = earlier.followed_by(chains) if earlier else chains
         problem = sampler.problem
         table = diagnostics.convergence(diagnostics.watched(problem, chains.scores))
         solver, concerns = diagnostics.check_solver(problem, chains.flat)
         concerns += diagnostics.mixing_concerns(table, chains.statistics["diverging"])
         ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
-        attempts.append(dataclasses.asdict(settings) | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]})
-        settled = not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
+        attempts.append(
+            dataclasses.asdict(settings)
+            | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
+        )
+        settled = (
+            not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
+        )
         if settled or attempt == RETRIES:
             break
         pressing = [concern for concern in concerns if enough is None or concern.severity == "fail"]
-        settings, earlier = _retry(sampler, settings, chains, pressing, (enough or 2 * diagnostics.ESS_PASS) / max(ess, 1))
-    record = {"sampler": "nuts", "attempts": attempts, "solver": solver, "reshaping_layers": len(sampler.reshaping.layers)}
+        settings, earlier = _retry(
+            sampler, settings, chains, pressing, (enough or 2 * diagnostics.ESS_PASS) / max(ess, 1)
+        )
+    record = {
+        "sampler": "nuts",
+        "attempts": attempts,
+        "solver": solver,
+        "reshaping_layers": len(sampler.reshaping.layers),
+    }
     record["divergences"] = int(chains.statistics["diverging"].sum())
     return Sample(problem, chains.scores, chains.statistics, concerns, record), sampler.reshaping
 
@@ -121,7 +145,9 @@ def _retry(
     kinds, have = {concern.kind: concern.severity for concern in concerns}, chains.scores.shape[1]
     wanted = int(have * np.clip(shortfall, 2 if "r_hat" in kinds else 1.5, 4))
     if "solver" in kinds:
-        sampler.problem = diagnostics.with_accurate_step(sampler.problem, chains.flat, 2 * sampler.problem.steps)
+        sampler.problem = diagnostics.with_accurate_step(
+            sampler.problem, chains.flat, 2 * sampler.problem.steps
+        )
         return settings, None
     if "divergences" in kinds or kinds.get("r_hat") == "fail":
         if "fail" in kinds.values():

@@ -44,13 +44,17 @@ class Observations:
     @property
     def dates(self) -> pd.DatetimeIndex:
         """The date of each row."""
-        return pd.DatetimeIndex(np.datetime64(self.start, "s") + self.rows["last"].to_numpy().astype("timedelta64[D]"))
+        return pd.DatetimeIndex(
+            np.datetime64(self.start, "s") + self.rows["last"].to_numpy().astype("timedelta64[D]")
+        )
 
     @property
     def digest(self) -> str:
         """Equal for two runs exactly when they scored the same things."""
         rows = self.rows.sort_values(["series", "last"])
-        return hashlib.sha256(f"{self.start}{rows[list(COLUMNS)].to_csv(index=False, lineterminator=';')}".encode()).hexdigest()
+        return hashlib.sha256(
+            f"{self.start}{rows[list(COLUMNS)].to_csv(index=False, lineterminator=';')}".encode()
+        ).hexdigest()
 
 
 def explained(system: System) -> list[str]:
@@ -64,11 +68,20 @@ def observe(
     frame, notes = counts.frame.copy(), []
     for name in chosen:
         if name not in frame or name not in explained(system):
-            lacking, known = (counts.label, list(frame)) if name not in frame else ("the model", explained(system))
+            lacking, known = (
+                (counts.label, list(frame)) if name not in frame else ("the model", explained(system))
+            )
             raise InputError(f'--series: {lacking} has no series "{name}". {suggestion(name, known)}')
     before = frame.loc[: pd.Timestamp(start)]
     baseline = {name: float(before[name].dropna().iloc[-1]) for name in frame if before[name].notna().any()}
-    present = [name for name in frame if frame.loc[pd.Timestamp(start) :, name].iloc[int(pd.Timestamp(start) in frame.index) :].notna().any()]
+    present = [
+        name
+        for name in frame
+        if frame.loc[pd.Timestamp(start) :, name]
+        .iloc[int(pd.Timestamp(start) in frame.index) :]
+        .notna()
+        .any()
+    ]
     usable = [name for name in present if name in explained(system) and (not chosen or name in chosen)]
     if not chosen:
         for names, reason in (
@@ -83,12 +96,16 @@ def observe(
         )
     for name in usable:
         if name in system.counters and name in counts.levels:
-            raise InputError(f"The model gives {name} as flows, but it was read as a level. Give --kind {name}=cumulative.")
+            raise InputError(
+                f"The model gives {name} as flows, but it was read as a level. Give --kind {name}=cumulative."
+            )
 
     scored = _independent(usable, system, likelihood, notes)
     if "removed" in scored:
         implied = (frame["confirmed"] - frame["active"]).dropna().rename("removed")
-        frame["removed"], found, _ = repair_series(implied[implied >= 0], frame["confirmed"].dropna(), counts.dated)
+        frame["removed"], found, _ = repair_series(
+            implied[implied >= 0], frame["confirmed"].dropna(), counts.dated
+        )
         notes += ["removed is confirmed − active.", *found]
     rows = []
     for name in scored:
@@ -102,7 +119,9 @@ def observe(
             rows.append(_counted(reports, start, likelihood, doubtful, any(baseline.values()), notes))
     table = pd.concat(rows, ignore_index=True)
     if table.empty:
-        raise InputError(f"From {start} to {end}, {counts.label} has too few reports to fit. Widen the window.")
+        raise InputError(
+            f"From {start} to {end}, {counts.label} has too few reports to fit. Widen the window."
+        )
     return Observations(table, start, (end - start).days, baseline, likelihood, tuple(notes))
 
 
@@ -124,7 +143,11 @@ def _independent(usable: list[str], system: System, likelihood: str, notes: list
 
 
 def _rows(name: str, kind: str, first: object, last: object, count: object, **rest: object) -> pd.DataFrame:
-    columns = {"first": np.asarray(first, int), "last": np.asarray(last, int), "count": np.asarray(count, float)}
+    columns = {
+        "first": np.asarray(first, int),
+        "last": np.asarray(last, int),
+        "count": np.asarray(count, float),
+    }
     return pd.DataFrame({"series": name, "kind": kind, **columns, "offset": 0.0, **rest})
 
 
@@ -135,13 +158,17 @@ def _counted(
     name, earlier, later = str(totals.name), totals[totals.index <= 0], totals[totals.index > 0]
     base = float(earlier.iloc[-1]) if len(earlier) else 0.0
     if 0 not in totals.index and (base > 0 or under_way) and len(later):
-        notes.append(f"{name} has no report on day 0, so scoring starts from its report of {start + dt.timedelta(int(later.index[0]))}.")
+        notes.append(
+            f"{name} has no report on day 0, so scoring starts from its report of {start + dt.timedelta(int(later.index[0]))}."
+        )
         totals = later
     else:
         totals = pd.concat([pd.Series([base], [0]), later])
     days, values = totals.index.to_numpy(), totals.to_numpy()
     if likelihood == "totals":
-        return _rows(name, "total", days[:-1], days[1:], values[1:], offset=values[0] * (days[1:] == days[1:2]))
+        return _rows(
+            name, "total", days[:-1], days[1:], values[1:], offset=values[0] * (days[1:] == days[1:2])
+        )
     merger = merge_batches(pd.Series(values, pd.Timestamp(start) + pd.to_timedelta(days, "D"), name=name))
     notes += merger.findings
     days = days[np.r_[0, merger.kept]]

@@ -31,7 +31,10 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
     means = np.empty((len(paths.solved), len(table)))
     for series, rows in table.reset_index(drop=True).groupby("series", sort=False):
         daily = np.pad(reported(problem.observations, values, paths, str(series)), ((0, 0), (0, 1)))
-        sums = np.add.reduceat(daily, rows[["first", "last"]].to_numpy().ravel() + 1, axis=1)[:, ::2] + rows["offset"].to_numpy()
+        sums = (
+            np.add.reduceat(daily, rows[["first", "last"]].to_numpy().ravel() + 1, axis=1)[:, ::2]
+            + rows["offset"].to_numpy()
+        )
         means[:, rows.index] = sums.cumsum(axis=1) if rows["kind"].iloc[0] == "total" else sums
     return np.maximum(means, 1e-250)
 
@@ -39,7 +42,9 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
 def dispersions(problem: Problem, values: Mapping[str, Array]) -> Array:
     """The dispersion of each row, as [draw, row]."""
     count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
-    columns = [np.broadcast_to(known[dispersion_name(name)], count) for name in problem.observations.rows["series"]]
+    columns = [
+        np.broadcast_to(known[dispersion_name(name)], count) for name in problem.observations.rows["series"]
+    ]
     return np.maximum(np.column_stack(columns), _LEAST_DISPERSION)
 
 
@@ -50,7 +55,9 @@ def log_probabilities(counts: Array, means: Array, dispersion: Array) -> Array:
 
 
 def cumulative_probabilities(counts: Array, means: Array, dispersion: Array) -> Array:
-    return np.where(counts < 0, 0.0, betainc(1 / dispersion, np.maximum(counts, 0) + 1, 1 / (1 + dispersion * means)))
+    return np.where(
+        counts < 0, 0.0, betainc(1 / dispersion, np.maximum(counts, 0) + 1, 1 / (1 + dispersion * means))
+    )
 
 
 def simulate_counts(means: Array, dispersion: Array, rng: np.random.Generator) -> Array:

@@ -35,7 +35,9 @@ class Target:
 
         def work(part: slice) -> None:
             size = (part.stop - part.start, points.shape[1])
-            batch(self.function, self.record, *size, points[part], gradients[part], totals[part], int(gradient))
+            batch(
+                self.function, self.record, *size, points[part], gradients[part], totals[part], int(gradient)
+            )
 
         in_chunks(len(points), work, 256)
         return totals, gradients
@@ -62,7 +64,14 @@ class Problem:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Compiled parts hold addresses in this process, so a problem travels as its inputs."""
-        return _restore, (self.model.document.text(), self.model.document.label, self.observations, self.population, self.steps, self.like)
+        return _restore, (
+            self.model.document.text(),
+            self.model.document.label,
+            self.observations,
+            self.population,
+            self.steps,
+            self.like,
+        )
 
     @cached_property
     def setting(self) -> Setting:
@@ -116,12 +125,17 @@ class Problem:
             (system.outputs.index(name), slot[f"{weekday_name(name)}[0]"], self.observations.start.weekday())
             for name in unknowns.weekdays
         ]
-        slots = [(slot[label], priors[prior]) for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)]
+        slots = [
+            (slot[label], priors[prior])
+            for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)
+        ]
         arrays = {
             "fixed": np.array(list(fixed.values())),
             "slots": np.array(slots, np.int64),
             "tables": np.array([quantile_table(prior) for prior in priors]),
-            "rows": np.column_stack([outputs, table["first"], table["last"], carries, dispersions]).astype(np.int64, "C"),
+            "rows": np.column_stack([outputs, table["first"], table["last"], carries, dispersions]).astype(
+                np.int64, "C"
+            ),
             "figures": np.array([table["count"], table["offset"]], float),
             "walks": np.array(walks, np.int64),
             "weekdays": np.array(weekdays, np.int64),

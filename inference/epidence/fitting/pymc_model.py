@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 
 from epidence.fitting.negative_binomial import MAX_SHAPE
 from epidence.fitting.problem import Problem
-from epidence.solver.derived import stored_name
 from epidence.fitting.unknowns import dispersion_name, scale_name, steps_name, weekday_name
 from epidence.language.priors import Prior
+from epidence.solver.derived import stored_name
 from epidence.solver.op import Solve
 
 
@@ -28,11 +28,19 @@ def build_pymc_model(problem: Problem) -> pm.Model:
     model, observations, unknowns = problem.model, problem.observations, problem.unknowns
     system, days = problem.kernel.system, observations.days
     with pm.Model() as built:
-        values: dict[str, Any] = {name: parameter.value for name, parameter in model.parameters.items()} | unknowns.fixed
-        values |= {name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()}
-        values |= {name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()}
+        values: dict[str, Any] = {
+            name: parameter.value for name, parameter in model.parameters.items()
+        } | unknowns.fixed
+        values |= {
+            name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()
+        }
+        values |= {
+            name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()
+        }
         given = [values[name] if name in values else problem.setting.value(name) for name in system.constants]
-        constants = pt.stack([pt.constant(x, dtype="float64") if isinstance(x, float) else x for x in given] or [0.0])
+        constants = pt.stack(
+            [pt.constant(x, dtype="float64") if isinstance(x, float) else x for x in given] or [0.0]
+        )
         daily = pt.zeros((days + 1, len(system.varying)))
         for column, (name, walk) in enumerate(unknowns.walks.items()):
             slopes = values[steps_name(name)][np.arange(days) // walk.every] * values[scale_name(name)]
@@ -44,13 +52,20 @@ def build_pymc_model(problem: Problem) -> pm.Model:
             if name in unknowns.weekdays:
                 factors = 7 * pt.special.softmax(values[weekday_name(str(name))], axis=0)
                 output = output * factors[(np.arange(days + 1) + observations.start.weekday()) % 7]
-            covered = [np.arange(first + 1, last + 1) for first, last in zip(rows["first"], rows["last"], strict=True)]
+            covered = [
+                np.arange(first + 1, last + 1)
+                for first, last in zip(rows["first"], rows["last"], strict=True)
+            ]
             owner = np.repeat(np.arange(len(rows)), list(map(len, covered)))
             mean = pt.as_tensor(rows["offset"].to_numpy())[owner].inc(output[np.concatenate(covered)])
             mean = pt.cumsum(mean) if rows["kind"].iloc[0] == "total" else mean
             built.add_coord(f"{name}_date", observations.dates[rows.index])
             dispersion, label = values[dispersion_name(str(name))], f"{name}_reported"
-            data = {"mu": pt.maximum(mean, 1e-250), "observed": rows["count"].to_numpy(np.int64), "dims": f"{name}_date"}
+            data = {
+                "mu": pt.maximum(mean, 1e-250),
+                "observed": rows["count"].to_numpy(np.int64),
+                "dims": f"{name}_date",
+            }
             if isinstance(dispersion, float) and dispersion * MAX_SHAPE < 1:
                 pm.Poisson(label, **data)
             else:

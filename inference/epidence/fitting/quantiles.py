@@ -33,7 +33,9 @@ def quantile_table(prior: Prior) -> Array:
         # Rounding takes over far out in a tail, or a hair from a bound. From there the map goes on straight.
         cubic = np.diff(linked) * PER_UNIT / ((slopes[1:] + slopes[:-1]) / 2)
         broken = np.flatnonzero(~(np.abs(cubic - 1) < 0.05) | ~(np.minimum(above, below)[1:] > 1e-200))
-        close = np.flatnonzero((above < 1e-9 * abs(low)) & math.isfinite(low) | (below < 1e-9 * abs(high)) & math.isfinite(high))
+        close = np.flatnonzero(
+            (above < 1e-9 * abs(low)) & math.isfinite(low) | (below < 1e-9 * abs(high)) & math.isfinite(high)
+        )
     middle, faults = KNOTS // 2, np.r_[broken, close]
     first = faults[faults < middle].max(initial=-1) + 1
     last = max(faults[faults >= middle].min(initial=KNOTS) - 1, first)

@@ -20,7 +20,10 @@ from epidence.solver.native import address_of, call, entry_point, jit, pointer
 UNITS = 32
 
 _RECORD = np.dtype(
-    [(name, np.int64) for name in ("function", "record", "n", "n_layers", "centre", "basis", "weights", "mixes")]
+    [
+        (name, np.int64)
+        for name in ("function", "record", "n", "n_layers", "centre", "basis", "weights", "mixes")
+    ]
     + [("constant", np.float64), ("power", np.float64), ("prior_power", np.float64)]
 )
 
@@ -42,7 +45,10 @@ class Layer:
         units = np.sqrt(1 + inputs[:, :UNITS] ** 2)
         middle, thickness = (inputs[:, UNITS + k] + units @ self.mixes[1 + k, :UNITS] for k in (0, 1))
         slopes = inputs[:, :UNITS] / units
-        d_middle, d_thickness = ((slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k] for k in (0, 1))
+        d_middle, d_thickness = (
+            (slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k]
+            for k in (0, 1)
+        )
         return middle, thickness, d_middle, d_thickness
 
     def bend(self, points: Array) -> Array:
@@ -85,12 +91,19 @@ class Reshaping:
     def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
         """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
         size, layers = len(self.centre), self.layers[::-1]
-        stacked = (self.centre, self.basis, [layer.weights for layer in layers], [layer.mixes for layer in layers])
+        stacked = (
+            self.centre,
+            self.basis,
+            [layer.weights for layer in layers],
+            [layer.mixes for layer in layers],
+        )
         arrays = [np.ascontiguousarray(array, dtype=float) for array in stacked]
         constant = np.linalg.slogdet(self.basis)[1] - 0.5 * size * math.log(2 * math.pi)
         fields = (likelihood.function, likelihood.record, size, len(layers), *map(address_of, arrays))
         record = np.array([(*fields, constant, power, prior_power)], _RECORD)
-        return Target(entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood))
+        return Target(
+            entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood)
+        )
 
 
 @jit

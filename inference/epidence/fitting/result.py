@@ -48,7 +48,9 @@ class Result:
     @cached_property
     def values(self) -> dict[str, Array]:
         unknowns = self.problem.unknowns
-        return {name: self.flat(stored_name(self.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)}
+        return {
+            name: self.flat(stored_name(self.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)
+        }
 
     @cached_property
     def draws(self) -> Draws:
@@ -82,7 +84,10 @@ def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
 
     some = spread(len(draws), 400)
     transformed = adequacy.pit(observed, means[some], dispersion[some], rng)
-    checks = [adequacy.check_series(name, transformed[observations.rows["series"] == name]) for name in observations.series]
+    checks = [
+        adequacy.check_series(name, transformed[observations.rows["series"] == name])
+        for name in observations.series
+    ]
     active = adequacy.active_band(problem, paths, simulated - means)
     if active is not None and "active" in counts.frame:
         checks += filter(None, [adequacy.check_active(problem, active, reports_by_day(counts, problem))])
@@ -92,23 +97,31 @@ def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
 
     axes = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     priors = {
-        stored_name(model, name): prior.log_density(values[name]) for name, prior in problem.unknowns.scalars.items()
+        stored_name(model, name): prior.log_density(values[name])
+        for name, prior in problem.unknowns.scalars.items()
     } | {name: prior.log_density(values[name]) for name, (prior, _) in problem.unknowns.vectors.items()}
     groups = {
         "posterior": _variables({name: by_chain(array) for name, array in posterior.items()}, axes),
         "sample_stats": _variables(sample.statistics, axes),
         "log_prior": _variables({name: by_chain(array) for name, array in priors.items()}, axes),
-        "log_likelihood": _by_series(problem, by_chain(predictive.log_probabilities(observed, means, dispersion)), axes),
+        "log_likelihood": _by_series(
+            problem, by_chain(predictive.log_probabilities(observed, means, dispersion)), axes
+        ),
         "posterior_predictive": _by_series(problem, by_chain(simulated.astype(np.int64)), axes),
         "observed_data": _by_series(problem, observed.astype(np.int64), {}),
         "constant_data": xr.Dataset(
-            {name: ("row", column.to_numpy(str if name in ("series", "kind") else None)) for name, column in observations.rows.items()}
+            {
+                name: ("row", column.to_numpy(str if name in ("series", "kind") else None))
+                for name, column in observations.rows.items()
+            }
             | {"pit": ("row", transformed)}
         ),
     }
     if active is not None:
         dates = {"active_date": pd.date_range(observations.start, observations.end, unit="s")}
-        groups["predictions"] = xr.Dataset({"active": ((*axes, *dates), by_chain(active.astype(np.float32)))}, axes | dates)
+        groups["predictions"] = xr.Dataset(
+            {"active": ((*axes, *dates), by_chain(active.astype(np.float32)))}, axes | dates
+        )
     record = {
         "format": FORMAT,
         "model": model.name,
@@ -137,19 +150,27 @@ def _by_series(problem: Problem, array: np.ndarray, axes: Mapping[str, np.ndarra
     observations = problem.observations
     own = {name: (observations.rows["series"] == name).to_numpy() for name in observations.series}
     variables = {name: ((*axes, f"{name}_date"), array[..., rows]) for name, rows in own.items()}
-    return xr.Dataset(variables, {**axes, **{f"{name}_date": observations.dates[rows] for name, rows in own.items()}})
+    return xr.Dataset(
+        variables, {**axes, **{f"{name}_date": observations.dates[rows] for name, rows in own.items()}}
+    )
 
 
 def _summary(posterior: Mapping[str, Array], derived_names: list[str]) -> pd.DataFrame:
     scalars: dict[str, Array] = {}
     for name, array in posterior.items():
-        scalars |= {name: array} if array.ndim == 2 else {f"{name}[{i}]": array[:, :, i] for i in range(array.shape[2])}
+        scalars |= (
+            {name: array}
+            if array.ndim == 2
+            else {f"{name}[{i}]": array[:, :, i] for i in range(array.shape[2])}
+        )
     mixing = convergence(scalars)
     times = {}
     for end in ("start", "end"):
         growth = scalars[f"growth_rate_{end}"]
         for kind, sign in (("doubling", 1), ("halving", -1))[: 1 + (np.median(growth) < 0)]:
-            times[f"{kind}_time_{end}"] = np.where(sign * growth > 0, np.log(2) / np.maximum(sign * growth, 1e-300), np.inf)
+            times[f"{kind}_time_{end}"] = np.where(
+                sign * growth > 0, np.log(2) / np.maximum(sign * growth, 1e-300), np.inf
+            )
             mixing.loc[f"{kind}_time_{end}"] = mixing.loc[f"growth_rate_{end}"]
     scalars = {name: scalars[name] for name in derived_names} | times | scalars
     rows = {}

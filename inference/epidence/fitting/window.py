@@ -1,9 +1,7 @@
 """A model and a source of data, with the user's choices and both their defaults, as one problem."""
 
-import contextlib
 import dataclasses
 import datetime as dt
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +18,7 @@ from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.reading import Source
 from epidence.surveillance.repairs import repaired
 
+
 @dataclass(frozen=True)
 class Choices:
     start: When | None = None
@@ -31,7 +30,9 @@ class Choices:
 
     def __post_init__(self) -> None:
         if self.likelihood and self.likelihood not in LIKELIHOODS:
-            raise InputError(f'There is no likelihood "{self.likelihood}". {suggestion(self.likelihood, LIKELIHOODS)}')
+            raise InputError(
+                f'There is no likelihood "{self.likelihood}". {suggestion(self.likelihood, LIKELIHOODS)}'
+            )
         check_population(self.population)
 
 
@@ -47,16 +48,28 @@ def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.da
     positive = counts.frame.index[(counts.frame > 0).any(axis=1)]
     first_case = positive[0].date() if len(positive) else counts.first
     start = (own.start if applies else None) or counts.day_zero or first_case
-    start = start if choices.start is None else as_date(choices.start, "--start", None if counts.dated else DAY_ZERO)
-    end = min(own.end, counts.last) if applies and own.end and own.end > max(start, counts.first) else counts.last
+    start = (
+        start
+        if choices.start is None
+        else as_date(choices.start, "--start", None if counts.dated else DAY_ZERO)
+    )
+    end = (
+        min(own.end, counts.last)
+        if applies and own.end and own.end > max(start, counts.first)
+        else counts.last
+    )
     end = end if choices.end is None else as_date(choices.end, "--end", None if counts.dated else DAY_ZERO)
     span = f"{counts.label} runs from {counts.first} to {counts.last}"
     if start >= counts.last or end < counts.first or (counts.first - start).days > 366:
-        raise InputError(f"The window {start} to {end} lies outside the data: {span}. Change --start or --end.")
+        raise InputError(
+            f"The window {start} to {end} lies outside the data: {span}. Change --start or --end."
+        )
     if end > counts.last:
         raise InputError(f"--end {end} lies outside the data: {span}. Give an earlier date, or leave it out.")
     if end <= start:
-        raise InputError(f"The window ends ({end}) no later than it starts ({start}). Change --start or --end.")
+        raise InputError(
+            f"The window ends ({end}) no later than it starts ({start}). Change --start or --end."
+        )
     return start, end
 
 
@@ -71,15 +84,25 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     notes = []
     if POPULATION.name in symbols(model.expressions):
         if population and not (choices.population or counts.population):
-            notes.append(f"The population, {population:,.0f}, is the model file's default. Give yours with --population.")
+            notes.append(
+                f"The population, {population:,.0f}, is the model file's default. Give yours with --population."
+            )
         largest = used.frame.loc[pd.Timestamp(start) :].max()
-        renewed = any(f.source not in model.susceptible for f in model.flows if f.target in model.susceptible or not f.source)
+        renewed = any(
+            f.source not in model.susceptible
+            for f in model.flows
+            if f.target in model.susceptible or not f.source
+        )
         if population and not renewed and largest.max() > population:
             raise InputError(
                 f"{counts.label} has {largest.max():,.0f} {largest.idxmax()}, more than the population of"
                 f" {population:,.0f}. Give the right one with --population N."
             )
-    problem = Problem(model, dataclasses.replace(observations, notes=(*observations.notes, *notes)), population)
+    problem = Problem(
+        model, dataclasses.replace(observations, notes=(*observations.notes, *notes)), population
+    )
     if not problem.size:
-        raise InputError(f"{model.name} has nothing to estimate. Give a parameter a prior, or use epidence simulate.")
+        raise InputError(
+            f"{model.name} has nothing to estimate. Give a parameter a prior, or use epidence simulate."
+        )
     return problem, used

@@ -61,15 +61,25 @@ def formula(model: Model, number: ReproductionNumber) -> str:
         return unwieldy
     setting = {**_disease_free(model, number), TIME.name: number.time, SWITCH_TIME.name: number.time}
     new, movement = (
-        {place: entry for place, entry in zip(matrix, substitute(list(matrix.values()), setting), strict=True) if entry is not ZERO}
+        {
+            place: entry
+            for place, entry in zip(matrix, substitute(list(matrix.values()), setting), strict=True)
+            if entry is not ZERO
+        }
         for matrix in (matrices.new, matrices.movement)
     )
-    if sum(fold([*new.values(), *movement.values()], lambda _: 1, lambda _, *sizes: 1 + sum(sizes))) > _LONGEST_FORMULA:
+    if (
+        sum(fold([*new.values(), *movement.values()], lambda _: 1, lambda _, *sizes: 1 + sum(sizes)))
+        > _LONGEST_FORMULA
+    ):
         return unwieldy
     entries = sorted({row for row, _ in new})
     if not entries:
         return "0"
-    f, v = (sympy.SparseMatrix(size, size, dict(zip(m, to_sympy(list(m.values())), strict=True))) for m in (new, movement))
+    f, v = (
+        sympy.SparseMatrix(size, size, dict(zip(m, to_sympy(list(m.values())), strict=True)))
+        for m in (new, movement)
+    )
     # Each total rate of exit is one symbol while solving, so that it stays one factor.
     exits = {sympy.Dummy(): v[i, i] for i in range(size)}
     if 0 in exits.values():
@@ -99,5 +109,7 @@ def _disease_free(model: Model, number: ReproductionNumber) -> Mapping[str, Node
     if len(model.susceptible) == 1:
         return state | {model.susceptible[0]: POPULATION}
     if not model.susceptible:
-        return state | {name: model.initial[name] for name in model.compartments if name not in model.infected}
+        return state | {
+            name: model.initial[name] for name in model.compartments if name not in model.infected
+        }
     return state | {name: symbol(name) for name in model.susceptible}

@@ -89,6 +89,8 @@ def per_infected(flux: Node, infected: Sequence[Node]) -> list[Node]:
             return position == 1
         if node.op == "pow":
             return node.args[1].op == "number" and node.args[1].value < 0
-        return node.op == "mul" and node.args[position] not in vanishing and node.args[1 - position] in vanishing
+        return (
+            node.op == "mul" and node.args[position] not in vanishing and node.args[1 - position] in vanishing
+        )
 
     return pullback([(flux, ONE)], infected, held)

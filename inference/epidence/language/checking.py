@@ -10,7 +10,17 @@ from epidence.language.calculus import per_infected
 from epidence.language.document import Document
 from epidence.language.entries import Entry
 from epidence.language.expression import ONE, ZERO, Node, substitute, symbol, symbols
-from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series, Walk
+from epidence.language.model import (
+    LIKELIHOODS,
+    Defaults,
+    Flow,
+    Model,
+    Parameter,
+    ReproductionNumber,
+    Series,
+    Walk,
+)
+from epidence.language.objective import check_objective
 from epidence.language.parser import date_symbol
 from epidence.language.priors import Prior, parse_prior
 from epidence.language.scope import Scope, check_name
@@ -21,8 +31,29 @@ DEFAULT_DISPERSION = "Exponential(lam=5)"
 WALK_DAYS, WALK_SCALE = 7, "LogNormal(mu=log(0.12), sigma=0.55)"
 WEEKDAY_EFFECT = "Normal(mu=0, sigma=0.5)"
 
-_TAKEN = ("Rt", "R_start", "R_end", "chain", "draw", "intervals", "conditions", "formulas", "verdict", "flags")
-_SECTIONS = ("define", "flows", "parameters", "initial", "observe", "reproduction", "defaults")
+_TAKEN = (
+    "Rt",
+    "R_start",
+    "R_end",
+    "chain",
+    "draw",
+    "intervals",
+    "conditions",
+    "formulas",
+    "verdict",
+    "flags",
+)
+_SECTIONS = (
+    "define",
+    "flows",
+    "parameters",
+    "initial",
+    "observe",
+    "reproduction",
+    "controls",
+    "objective",
+    "defaults",
+)
 
 
 def check_model(document: Document) -> Model:
@@ -38,13 +69,19 @@ def check_model(document: Document) -> Model:
             raise root.error(f'has no "{key}"', f"Add {example}.")
     compartments = root["compartments"].names()
     if len(compartments) > MAX_COMPARTMENTS:
-        raise root["compartments"].error(f"has over {MAX_COMPARTMENTS:,} names, the limit", "Merge some groups.")
+        raise root["compartments"].error(
+            f"has over {MAX_COMPARTMENTS:,} names, the limit", "Merge some groups."
+        )
     for section in _SECTIONS:
         if len(root[section].children()) > MAX_ENTRIES:
             raise root[section].error(f"has over {MAX_ENTRIES:,} entries, the limit", "Merge some groups.")
     infected = root["infected"].names(compartments, "a compartment")
     parameters = {entry.name: _parameter(entry) for entry in root["parameters"].children()}
-    scope = Scope(root, compartments, [name for name, parameter in parameters.items() if parameter.prior or parameter.walk])
+    scope = Scope(
+        root,
+        compartments,
+        [name for name, parameter in parameters.items() if parameter.prior or parameter.walk],
+    )
     flows = tuple(_flow(entry, scope, infected) for entry in root["flows"].children())
     if not any(flow.infection for flow in flows):
         raise root["flows"].error(
@@ -53,7 +90,9 @@ def check_model(document: Document) -> Model:
         )
     scope.check_switches(root["define"].children() + [entry["rate"] for entry in root["flows"].children()])
     root["initial"].allow(*compartments)
-    numbers = {"R0": root["reproduction"]["R0"]} | {entry.name: entry for entry in root["reproduction"].children()}
+    numbers = {"R0": root["reproduction"]["R0"]} | {
+        entry.name: entry for entry in root["reproduction"].children()
+    }
     return Model(
         name=root["name"].text() or "model",
         description=root["description"].text(),
@@ -64,17 +103,24 @@ def check_model(document: Document) -> Model:
         parameters=parameters,
         initial={name: scope.constant(e) if (e := root["initial"][name]) else ZERO for name in compartments},
         series={entry.name: _series(entry, scope, flows) for entry in root["observe"].children()},
-        reproduction={name: _reproduction(entry, root, scope, flows, infected) for name, entry in numbers.items()},
+        reproduction={
+            name: _reproduction(entry, root, scope, flows, infected) for name, entry in numbers.items()
+        },
+        objective=check_objective(root, scope, flows),
         defaults=_defaults(root["defaults"]),
         document=document,
     )
 
 
 def _parameter(entry: Entry) -> Parameter:
-    if entry.name.startswith("dispersion_") and entry.name.removeprefix("dispersion_") in _series_names(entry):
+    if entry.name.startswith("dispersion_") and entry.name.removeprefix("dispersion_") in _series_names(
+        entry
+    ):
         raise entry.error("has the name of a series' dispersion", 'Give it as "dispersion" in [observe].')
     if isinstance(entry.value, str) and re.match(r"\s*[A-Z]\w*\(", entry.value):
-        raise entry.error("is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.')
+        raise entry.error(
+            "is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.'
+        )
     if not isinstance(entry.value, dict):
         return Parameter(entry.name, entry.number())
     entry.allow("prior", "value", "range", "reason", "vary")
@@ -84,7 +130,9 @@ def _parameter(entry: Entry) -> Parameter:
     elif prior:
         value = float(prior.from_score(0.0))
     else:
-        raise entry.error("has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it.")
+        raise entry.error(
+            "has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it."
+        )
     limits = entry["range"].interval() if entry["range"] else None
     walk = _walk(entry["vary"]) if entry["vary"].value not in (None, False) else None
     if walk and (prior.support[0] < 0 if prior else value <= 0):
@@ -99,7 +147,10 @@ def _walk(entry: Entry) -> Walk:
     every = entry["every"].number() if entry["every"] else WALK_DAYS
     scale = entry["scale"].prior() if entry["scale"] else parse_prior(WALK_SCALE)
     if every != int(every) or not 1 <= every <= 1000 or scale.support[0] < 0:
-        raise entry.error("needs whole days in every and a positive prior in scale", f'For example {{ every = 7, scale = "{WALK_SCALE}" }}.')
+        raise entry.error(
+            "needs whole days in every and a positive prior in scale",
+            f'For example {{ every = 7, scale = "{WALK_SCALE}" }}.',
+        )
     return Walk(int(every), scale)
 
 
@@ -110,7 +161,9 @@ def _series_names(entry: Entry) -> list[str]:
 
 def _flow(entry: Entry, scope: Scope, infected: Sequence[str]) -> Flow:
     entry.allow("from", "to", "rate", "new_infection")
-    source, target = (e.choice(scope.compartments, "a compartment") if e else None for e in (entry["from"], entry["to"]))
+    source, target = (
+        e.choice(scope.compartments, "a compartment") if e else None for e in (entry["from"], entry["to"])
+    )
     if source == target:
         raise entry.error("moves nobody", 'Give it a "from", a "to", or two different compartments.')
     if not entry["rate"]:
@@ -135,7 +188,9 @@ def _series(entry: Entry, scope: Scope, flows: Sequence[Flow]) -> Series:
     if entry.name in ("date", "region", "chain", "draw"):
         raise entry.error("has a name that results use for something else", "Rename it.")
     if bool(entry["flows"]) == bool(entry["level"]):
-        raise entry.error('needs either "flows" or "level"', 'For example { flows = ["onset"] } or { level = "I" }.')
+        raise entry.error(
+            'needs either "flows" or "level"', 'For example { flows = ["onset"] } or { level = "I" }.'
+        )
     if entry.name == "active" and entry["flows"]:
         raise entry.error("counts the people who are ill now, so it is a level", 'Write { level = "I" }.')
     scope.check_switches([entry[key] for key in ("level", "fraction") if entry[key]])
@@ -156,7 +211,9 @@ def _dispersion(entry: Entry) -> Prior | float:
         return parse_prior(DEFAULT_DISPERSION)
     dispersion = entry.prior() if isinstance(entry.value, str) else entry.number()
     if (dispersion.support[0] if isinstance(dispersion, Prior) else dispersion) < 0:
-        raise entry.error("allows values below 0", f'Use a prior on positive numbers, such as "{DEFAULT_DISPERSION}".')
+        raise entry.error(
+            "allows values below 0", f'Use a prior on positive numbers, such as "{DEFAULT_DISPERSION}".'
+        )
     return dispersion
 
 
@@ -172,7 +229,9 @@ def _reproduction(
     if shares and all(share.op == "number" for share in shares.values()):
         values = [share.value for share in shares.values()]
         if min(values) < 0 or abs(sum(values) - 1) > 1e-6:
-            raise entry["susceptible"].error("must be shares that add up to 1", "Give the immune their share too.")
+            raise entry["susceptible"].error(
+                "must be shares that add up to 1", "Give the immune their share too."
+            )
     changed = _changed_flows(entry["set"], root, scope, flows) if entry["set"] else tuple(flows)
     when = entry["time"]
     dated = isinstance(when.value, dt.date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(when.value))
@@ -198,12 +257,16 @@ def _changed_flows(changes: Entry, root: Entry, scope: Scope, flows: Sequence[Fl
     replacements: dict[str, Node] = {}
     for child in changes.children():
         if child.name not in settable:
-            raise changes.error(f'sets "{child.name}", which is not a parameter', suggestion(child.name, settable))
+            raise changes.error(
+                f'sets "{child.name}", which is not a parameter', suggestion(child.name, settable)
+            )
         replacements[child.name] = scope.expand(child)
     # The new values are already written out, and may use the old ones, as in beta = "beta / 2".
     marks = {name: symbol(f"set:{name}") for name in replacements}
-    written = substitute([scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks))
-    rates = substitute(written, {marks[name].name: node for name, node in replacements.items()})
+    written = substitute(
+        [scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks)
+    )
+    rates = substitute(written, scope.idle | {marks[name].name: node for name, node in replacements.items()})
     return tuple(dataclasses.replace(flow, rate=rate) for flow, rate in zip(flows, rates, strict=True))
 
 
@@ -215,7 +278,9 @@ def _defaults(entry: Entry) -> Defaults:
         start=entry["start"].date() if entry["start"] else None,
         end=entry["end"].date() if entry["end"] else None,
         population=entry["population"].number() if entry["population"] else None,
-        likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood") if entry["likelihood"] else LIKELIHOODS[0],
+        likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood")
+        if entry["likelihood"]
+        else LIKELIHOODS[0],
         series=entry["series"].names() if entry["series"] else (),
         baseline={child.name: child.number() for child in entry["baseline"].children()},
     )

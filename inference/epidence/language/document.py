@@ -20,7 +20,7 @@ _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HEADER = re.compile(rf"\s*\[+\s*({_DOTTED})\s*\]")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 # What word processors and web pages make of spaces, quotes and minus signs.
-_PASTED = str.maketrans("\xa0\u202f\u3000“”„‘’−–", "   \"\"\"''--", "\u200b\u2060")
+_PASTED = str.maketrans("\xa0\u202f\u3000“”„‘’−–", '   """\'\'--', "\u200b\u2060")
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,9 @@ class Document:
         replaced: set[Key] = set()
         for name, value in self.content.items():
             if isinstance(value, dict) and isinstance(content.get(name), dict):
-                content[name] = {key: entry for key, entry in (content[name] | value).items() if entry is not False}
+                content[name] = {
+                    key: entry for key, entry in (content[name] | value).items() if entry is not False
+                }
                 replaced.update((name, key) for key in value)
             elif name != "extends":
                 content[name] = value

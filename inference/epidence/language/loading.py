@@ -53,12 +53,17 @@ def _flattened(path: Path, descendants: tuple[Path, ...]) -> Document:
         hint = suggestion(extends.text(), bundled_models())
         raise extends.error("names neither a file beside this one nor a bundled model", hint)
     if base.resolve() in descendants or len(descendants) >= MAX_EXTENDS:
-        raise extends.error(f"leads in a circle, or through over {MAX_EXTENDS} files", "Extend a complete model.")
+        raise extends.error(
+            f"leads in a circle, or through over {MAX_EXTENDS} files", "Extend a complete model."
+        )
     return document.extending(_flattened(base, (*descendants, path.resolve())))
 
 
 def changed(
-    model: Model, values: Mapping[str, float | str] | None = None, priors: Mapping[str, str] | None = None, vary: Sequence[str] = ()
+    model: Model,
+    values: Mapping[str, float | str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    vary: Sequence[str] = (),
 ) -> Model:
     """The model with some parameters fixed, others given new priors, and others let vary over time."""
     values, priors = values or {}, priors or {}
@@ -69,7 +74,9 @@ def changed(
         place = Place(f"--set {name}={value}")
         if name in priors:
             raise place.error(f'"{name}" is also given a prior', "Either fix it or estimate it.")
-        number = Entry(Document(place.label, {}, {}), (name,), value if isinstance(value, str) else float(value)).number()
+        number = Entry(
+            Document(place.label, {}, {}), (name,), value if isinstance(value, str) else float(value)
+        ).number()
         document = _with(document, model, name, {"value": number}, place)
     for name, prior in priors.items():
         document = _with(document, model, name, {"prior": prior}, Place(f"--prior {name}={prior}"))
@@ -86,12 +93,16 @@ def changed(
 def _with(document: Document, model: Model, name: str, change: dict[str, Any], place: Place) -> Document:
     # A series that is derived from active takes active's dispersion.
     derived = {"recovered": "active", "removed": "active"} if "active" in model.series else {}
-    owners = {f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()}
+    owners = {
+        f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()
+    }
     if name in owners:
         entry = document.content["observe"][owners[name]] | {"dispersion": next(iter(change.values()))}
         return document.with_entry("observe", owners[name], entry, place)
     if name not in model.parameters:
-        raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
+        raise place.error(
+            f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners])
+        )
     old = document.content["parameters"][name]
     keys = ("value", "range", "changes", *["vary"] * ("prior" in change))
     kept = {key: old[key] for key in keys if key in old} if isinstance(old, dict) else {"value": old}

@@ -69,6 +69,27 @@ class ReproductionNumber:
 
 
 @dataclass(frozen=True)
+class Control:
+    """A rate that may be set each day between 0 and `upper`, at `cost` times its square."""
+
+    name: str
+    upper: float
+    cost: float
+    strategy: str
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The problem of control. Its `flows` use the controls; in the model's own, every control is 0."""
+
+    controls: tuple[Control, ...]
+    flows: tuple[Flow, ...]
+    burden: Node
+    recovered: Node | None
+    days: int
+
+
+@dataclass(frozen=True)
 class Defaults:
     data: str | None = None
     region: str | None = None
@@ -92,6 +113,7 @@ class Model:
     initial: Mapping[str, Node]
     series: Mapping[str, Series]
     reproduction: Mapping[str, ReproductionNumber]
+    objective: Objective | None
     defaults: Defaults
     document: Document
 
@@ -100,6 +122,12 @@ class Model:
         """The compartments that new infections come from."""
         sources = {flow.source for flow in self.flows if flow.infection}
         return tuple(name for name in self.compartments if name in sources and name not in self.infected)
+
+    @cached_property
+    def dead(self) -> tuple[str, ...]:
+        """The compartments that reported deaths lead to."""
+        fatal = self.series["deaths"].flows if "deaths" in self.series else ()
+        return tuple(dict.fromkeys(flow.target for flow in self.flows if flow.name in fatal and flow.target))
 
     @cached_property
     def expressions(self) -> list[Node]:

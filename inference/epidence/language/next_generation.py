@@ -46,6 +46,10 @@ def next_generation(flows: Sequence[Flow], infected: Sequence[str]) -> NextGener
     index = {name: i for i, name in enumerate(name for name in infected if name in relevant)}
 
     def indexed(matrix: dict[tuple[str, str], Node]) -> Sparse:
-        return {(index[row], index[column]): entry for (row, column), entry in matrix.items() if {row, column} <= relevant}
+        return {
+            (index[row], index[column]): entry
+            for (row, column), entry in matrix.items()
+            if {row, column} <= relevant
+        }
 
     return NextGeneration(tuple(index), indexed(new), indexed(movement))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from epidence.errors import suggestion
 from epidence.language.entries import Entry
-from epidence.language.expression import SWITCH_TIME, TIME, Node, ordered, substitute, symbols
+from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, ordered, substitute, symbols
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX, NAME
 
 STANDARD_SERIES = ("confirmed", "active", "recovered", "deaths")
@@ -21,12 +21,19 @@ class Scope:
     def __init__(self, root: Entry, compartments: Collection[str], estimated: Collection[str]) -> None:
         self.compartments, self.estimated = set(compartments), set(estimated)
         self.kinds = {"t": "time", "population": "the size of the population"}
-        self.baselines = {BASELINE_PREFIX + s for s in (*STANDARD_SERIES, *(e.name for e in root["observe"].children()))}
+        self.baselines = {
+            BASELINE_PREFIX + s for s in (*STANDARD_SERIES, *(e.name for e in root["observe"].children()))
+        }
         for name in compartments:
             self._declare(root["compartments"], name, "a compartment")
-        for section, kind in (("parameters", "a parameter"), ("controls", "a control"), ("define", "a definition")):
+        for section, kind in (
+            ("parameters", "a parameter"),
+            ("controls", "a control"),
+            ("define", "a definition"),
+        ):
             for entry in root[section].children():
                 self._declare(entry, entry.name, kind)
+        self.idle = {entry.name: ZERO for entry in root["controls"].children()}
         self._entries = {entry.name: entry for entry in root["define"].children()}
         self.written = {name: self.parse(entry) for name, entry in self._entries.items()}
         self.definitions = self.written_out({})
@@ -45,14 +52,18 @@ class Scope:
                 series, known = name.removeprefix(BASELINE_PREFIX), sorted(self.baselines)
                 hint = suggestion(series, [other.removeprefix(BASELINE_PREFIX) for other in known])
                 raise entry.error(f'asks for the baseline of "{series}", which is not a series', hint)
-            if name not in self.kinds and not name.startswith((DATE_PREFIX, BASELINE_PREFIX, SWITCH_TIME.name)):
+            if name not in self.kinds and not name.startswith(
+                (DATE_PREFIX, BASELINE_PREFIX, SWITCH_TIME.name)
+            ):
                 raise entry.error(f'uses "{name}", which is not defined', suggestion(name, self.kinds))
         return node
 
     def written_out(self, changes: Mapping[str, Node]) -> dict[str, Node]:
         """Every definition in terms of compartments, parameters and time, with some names redefined."""
         written = self.written | dict(changes)
-        graph = {name: [used for used in symbols([node]) if used in written] for name, node in written.items()}
+        graph = {
+            name: [used for used in symbols([node]) if used in written] for name, node in written.items()
+        }
         done: dict[str, Node] = {}
         try:
             for name in graphlib.TopologicalSorter(graph).static_order():
@@ -63,8 +74,11 @@ class Scope:
             raise entry.error(f"depends on itself: {' → '.join(reversed(loop))}", "Break the loop.") from None
         return done
 
-    def expand(self, entry: Entry) -> Node:
-        return substitute([self.parse(entry)], self.definitions)[0]
+    def expand(self, entry: Entry, controlled: bool = False) -> Node:
+        """The expression with its definitions written out. Controls are 0 unless it is `controlled`."""
+        return substitute(substitute([self.parse(entry)], self.definitions), {} if controlled else self.idle)[
+            0
+        ]
 
     def constant(self, entry: Entry) -> Node:
         """An expression that holds for the whole run."""
@@ -72,7 +86,9 @@ class Scope:
         for name in symbols([node]):
             if name in self.compartments or name in (TIME.name, SWITCH_TIME.name):
                 what = f'the compartment "{name}"' if name in self.compartments else "time"
-                raise entry.error(f"depends on {what}", "Use only parameters, population and baseline(...) here.")
+                raise entry.error(
+                    f"depends on {what}", "Use only parameters, population and baseline(...) here."
+                )
         return node
 
     def check_switches(self, entries: list[Entry]) -> None:
@@ -80,6 +96,6 @@ class Scope:
         for entry in entries:
             days = [node.args[1] for node in ordered([self.parse(entry)]) if node.op == "ge"]
             for name in symbols(substitute(days, self.definitions)):
-                if name in self.compartments or name in self.estimated or name == TIME.name:
+                if name in self.compartments or name in self.estimated or name in (TIME.name, *self.idle):
                     hint = f"Fix the day, or let the change take time: ramp({name}, {name} + 3)."
                     raise entry.error(f'has a step whose day depends on "{name}"', hint)

@@ -14,7 +14,18 @@ from scipy.stats import rankdata
 from epidence.analyses.identifiability import CONFLICT, DATA, Lessons, lessons
 from epidence.errors import InputError, suggestion
 from epidence.fitting.result import Result
-from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, fan, grid, plain_ticks, styled, time_axis
+from epidence.reporting.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    fan,
+    grid,
+    plain_ticks,
+    styled,
+    time_axis,
+)
 from epidence.solver.draws import spread
 
 _MOST_PANELS, _DRAWS = 40, 1000
@@ -37,7 +48,10 @@ class Panels:
         return figure
 
     def blocks(self) -> list[Figure]:
-        return [self.figure(slice(first, first + self.narrow), self.narrow) for first in range(0, len(self.draw), self.narrow)]
+        return [
+            self.figure(slice(first, first + self.narrow), self.narrow)
+            for first in range(0, len(self.draw), self.narrow)
+        ]
 
 
 class FitFigures:
@@ -60,11 +74,20 @@ class FitFigures:
     def _rows(self, series: str) -> tuple[pd.DataFrame, np.ndarray]:
         rows = self.observations.rows
         simulated = self.result.trace["posterior_predictive"][series].to_numpy()
-        return rows[rows["series"] == series], simulated.reshape(len(self.result.draws), -1)[self.some].astype(float)
+        return rows[rows["series"] == series], simulated.reshape(len(self.result.draws), -1)[
+            self.some
+        ].astype(float)
 
     def _against(self, axes: Any, days: Any, draws: np.ndarray, points: pd.Series, title: str) -> None:
         fan(axes, self.dates[days], draws)
-        axes.plot(points.index, points, "o", color=INK, markersize=2.2 if len(points) > 40 else 3.2, markeredgewidth=0)
+        axes.plot(
+            points.index,
+            points,
+            "o",
+            color=INK,
+            markersize=2.2 if len(points) > 40 else 3.2,
+            markeredgewidth=0,
+        )
         time_axis(axes, title)
         axes.set_ylim(bottom=0)
 
@@ -82,11 +105,17 @@ class FitFigures:
         self._against(axes, rows["last"], draws, pd.Series(counts, self.dates[rows["last"]]), title)
 
     def _active(self, axes: Any) -> None:
-        draws = self.result.trace["predictions"]["active"].to_numpy().reshape(len(self.result.draws), -1)[self.some]
+        draws = (
+            self.result.trace["predictions"]["active"]
+            .to_numpy()
+            .reshape(len(self.result.draws), -1)[self.some]
+        )
         self._against(axes, slice(None), draws, self._reported("active"), "active (not scored)")
 
     def _fit(self) -> Panels:
-        panels: list[Callable[[Any], None]] = [partial(self._per_period, series) for series in self.observations.series]
+        panels: list[Callable[[Any], None]] = [
+            partial(self._per_period, series) for series in self.observations.series
+        ]
         return Panels(panels + [self._active] * ("predictions" in self.result.trace.children))
 
     def _running_total(self, series: str, axes: Any) -> None:
@@ -98,20 +127,29 @@ class FitFigures:
         totals, level = np.empty(draws.shape), np.zeros(len(draws))
         for i, (first, before) in enumerate(zip(rows["first"], rows["last"].shift(), strict=True)):
             if first != before:
-                level = np.full(len(draws), reported.get(self.dates[first], self.observations.baseline.get(series, 0.0)))
+                level = np.full(
+                    len(draws), reported.get(self.dates[first], self.observations.baseline.get(series, 0.0))
+                )
             level = totals[:, i] = level + draws[:, i]
         self._against(axes, rows["last"], totals, reported, f"{series}, cumulative")
 
     def _cumulative(self) -> Panels:
         rows = self.observations.rows
-        return Panels([partial(self._running_total, series) for series in rows["series"][rows["kind"] == "increment"].unique()])
+        return Panels(
+            [
+                partial(self._running_total, series)
+                for series in rows["series"][rows["kind"] == "increment"].unique()
+            ]
+        )
 
     def _residuals(self) -> Panels:
         def draw(series: str, axes: Any) -> None:
             own = (self.observations.rows["series"] == series).to_numpy()
             residuals = ndtri(self.result.trace["constant_data"]["pit"].to_numpy()[own].clip(1e-4, 1 - 1e-4))
             axes.axhspan(-1.645, 1.645, color=BLUE, alpha=0.1, linewidth=0)
-            axes.plot(self.observations.dates[own], residuals, "o", color=INK, markersize=2.4, markeredgewidth=0)
+            axes.plot(
+                self.observations.dates[own], residuals, "o", color=INK, markersize=2.4, markeredgewidth=0
+            )
             time_axis(axes, series, "normal score")
 
         return Panels([partial(draw, series) for series in self.observations.series], size=(3.6, 1.8))
@@ -138,7 +176,10 @@ class FitFigures:
             log = low > 0 and np.median(before) < low + 0.25 * (high - low) and high > 30 * low
             edges = (np.geomspace if log else np.linspace)(low, high, 36)
             colour = {DATA: BLUE, CONFLICT: ORANGE}.get(found.table["lesson"][name], INK)
-            for draws, style in ((before, {"fill": True, "color": GREY, "alpha": 0.35}), (after, {"color": colour, "linewidth": 1.2})):
+            for draws, style in (
+                (before, {"fill": True, "color": GREY, "alpha": 0.35}),
+                (after, {"color": colour, "linewidth": 1.2}),
+            ):
                 axes.stairs(np.histogram(draws, edges)[0] / len(draws), edges, **style)
             axes.set(xscale="log" if log else "linear", title=name[:22])
             axes.title.set_fontsize(8)
@@ -146,7 +187,9 @@ class FitFigures:
             axes.spines["left"].set_visible(False)
             plain_ticks(axes.xaxis, log, 3)
 
-        return Panels([partial(draw, name) for name in list(found.posterior)[:_MOST_PANELS]], 4, 2, (1.8, 1.15))
+        return Panels(
+            [partial(draw, name) for name in list(found.posterior)[:_MOST_PANELS]], 4, 2, (1.8, 1.15)
+        )
 
     def _trade_offs(self) -> Panels:
         def draw(across: str, up: str, correlation: float, axes: Any) -> None:
@@ -162,13 +205,20 @@ class FitFigures:
 
     def _chains(self) -> Panels:
         posterior = self.result.trace["posterior"]
-        names = [name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if name in posterior]
+        names = [
+            name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if name in posterior
+        ]
 
         def draw(name: str, axes: Any) -> None:
             draws = posterior[name].to_numpy()
             ranks, cuts = rankdata(draws).reshape(draws.shape) / draws.size, np.linspace(0, 1, 51)
             for chain, colour in zip(ranks, COLOURS, strict=False):
-                axes.plot(cuts, np.searchsorted(np.sort(chain), cuts, "right") / len(chain) - cuts, color=colour, linewidth=1)
+                axes.plot(
+                    cuts,
+                    np.searchsorted(np.sort(chain), cuts, "right") / len(chain) - cuts,
+                    color=colour,
+                    linewidth=1,
+                )
             reach = max(0.1, *np.abs(axes.get_ylim()))
             axes.set(title=name, xlabel="rank among all draws", ylim=(-reach, reach))
 
@@ -179,7 +229,14 @@ def draw_rt(tables: dict[str, pd.DataFrame], axes: Any) -> None:
     """Rt with its 95% band, from tables like rt.csv."""
     for index, (name, table) in enumerate(tables.items()):
         colour = COLOURS[index % len(COLOURS)]
-        axes.fill_between(table["date"], table["lower"], table["upper"], color=colour, alpha=0.2 / len(tables) ** 0.5, linewidth=0)
+        axes.fill_between(
+            table["date"],
+            table["lower"],
+            table["upper"],
+            color=colour,
+            alpha=0.2 / len(tables) ** 0.5,
+            linewidth=0,
+        )
         axes.plot(table["date"], table["median"], color=colour, label=name)
     axes.axhline(1, color=INK, linewidth=0.7, linestyle="--")
     time_axis(axes, "Rt, the effective reproduction number")

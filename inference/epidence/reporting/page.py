@@ -25,7 +25,10 @@ from epidence.solver.derived import stored_name
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("epidence.reporting"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        loader=jinja2.PackageLoader("epidence.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
     )
     environment.filters |= {"figure": wording.figure, "span": wording.span, "as_text": as_text}
     return environment
@@ -35,7 +38,11 @@ def _image(figure: Figure) -> dict[str, Any]:
     """An image and not inline SVG, so that nothing in a figure is ever part of the page."""
     svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b"", render(figure, "svg"))
     width, height = (round(inches * 96) for inches in figure.get_size_inches())
-    return {"source": "data:image/svg+xml;base64," + base64.b64encode(svg).decode(), "width": width, "height": height}
+    return {
+        "source": "data:image/svg+xml;base64," + base64.b64encode(svg).decode(),
+        "width": width,
+        "height": height,
+    }
 
 
 def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
@@ -45,9 +52,17 @@ def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
 def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
     result, model = figures.result, figures.result.model
     priors = [
-        (stored_name(model, name), prior.text, model.parameters[name].reason if name in model.parameters else "")
+        (
+            stored_name(model, name),
+            prior.text,
+            model.parameters[name].reason if name in model.parameters else "",
+        )
         for name, prior in result.problem.unknowns.scalars.items()
-    ] + [(name, f"fixed at {wording.figure(p.value, 6)}", p.reason) for name, p in model.parameters.items() if not p.prior]
+    ] + [
+        (name, f"fixed at {wording.figure(p.value, 6)}", p.reason)
+        for name, p in model.parameters.items()
+        if not p.prior
+    ]
     checks = pd.DataFrame(result.record["fit_checks"]).astype({"autocorrelation": float})
     return {
         "summary": result.summary.reset_index(),
@@ -97,7 +112,19 @@ def ranking_parts(ranking: Ranking) -> dict[str, pd.DataFrame]:
     """The wide table as three that fit a screen."""
     groups = {
         "Evidence": ["verdict", "log_evidence", "log_evidence_se", "log_bayes_factor", "probability"],
-        "Prediction": ["elpd_loo", "elpd_loo_diff", "elpd_loo_diff_se", "pareto_k_max", "elpd_lfo_diff", "elpd_lfo_diff_se", "stacking_weight"],
-        "Dependence on the priors' width": ["evidence_change_narrower", "evidence_change_wider", "prior_width_pareto_k"],
+        "Prediction": [
+            "elpd_loo",
+            "elpd_loo_diff",
+            "elpd_loo_diff_se",
+            "pareto_k_max",
+            "elpd_lfo_diff",
+            "elpd_lfo_diff_se",
+            "stacking_weight",
+        ],
+        "Dependence on the priors' width": [
+            "evidence_change_narrower",
+            "evidence_change_wider",
+            "prior_width_pareto_k",
+        ],
     }
     return {title: ranking.table.filter(["model", *columns]) for title, columns in groups.items()}

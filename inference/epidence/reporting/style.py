@@ -61,7 +61,10 @@ def grid(count: int, columns: int = 2, size: tuple[float, float] = (3.6, 2.4)) -
     figure, (width, height) = Figure((columns * size[0], rows * size[1])), size
     left, right, bottom, top = (0.62, 0.14, 0.45, 0.3) if width > 2 else (0.15, 0.15, 0.3, 0.28)
     box = ((width - left - right) / width / columns, (height - bottom - top) / height / rows)
-    corners = [((i % columns + left / width) / columns, (rows - 1 - i // columns + bottom / height) / rows) for i in range(count)]
+    corners = [
+        ((i % columns + left / width) / columns, (rows - 1 - i // columns + bottom / height) / rows)
+        for i in range(count)
+    ]
     return figure, [figure.add_axes((*corner, *box)) for corner in corners]
 
 
@@ -73,7 +76,9 @@ def compact(value: float, position: object = None) -> str:
 
 
 def plain_ticks(axis: Any, log: bool = False, most: int = 5) -> None:
-    axis.set_major_locator(ticker.LogLocator(numticks=most) if log else ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(
+        ticker.LogLocator(numticks=most) if log else ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10])
+    )
     axis.set_major_formatter(ticker.FuncFormatter(compact))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -82,15 +87,19 @@ def time_axis(axes: Any, title: str, label: str = "") -> None:
     locator = dates.AutoDateLocator(minticks=2, maxticks=6)
     locator.intervald[dates.DAILY] = [1, 2, 4, 7, 14, 31]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, offset_formats=["", *["%Y"] * 5]))
     axes.margins(x=0.01)
     axes.set(title=title, ylabel=label)
     plain_ticks(axes.yaxis)
 
 
-def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True) -> None:
+def fan(
+    axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True
+) -> None:
     """The median of draws [draw, point], with their central 95% and 50%."""
-    low, lower, median, upper, high = np.quantile(draws[np.isfinite(draws).all(axis=1)], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    low, lower, median, upper, high = np.quantile(
+        draws[np.isfinite(draws).all(axis=1)], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0
+    )
     if len(draws) > 1:
         axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
     if len(draws) > 1 and inner:
@@ -98,10 +107,10 @@ def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | N
     axes.plot(x, median, color=colour, label=label)
 
 
-def render(figure: Figure, kind: str, **options: Any) -> bytes:
+def render(figure: Figure, kind: str, dpi: int = 170) -> bytes:
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
     with styled():
-        figure.savefig(content := io.BytesIO(), format=kind, dpi=170, metadata=metadata, **options)
+        figure.savefig(content := io.BytesIO(), format=kind, dpi=dpi, metadata=metadata)
     return content.getvalue()
 
 

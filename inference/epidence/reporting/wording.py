@@ -72,7 +72,10 @@ def verdict(result: Result) -> list[str]:
         "warn": "The sampler did not fully converge, so treat the intervals as rough.",
         "fail": "The sampler did not converge. Do not use these numbers.",
     }[record["verdict"]]
-    return [f"Verdict: {record['verdict']}. {opening}", *(concern["message"] for concern in record["concerns"])]
+    return [
+        f"Verdict: {record['verdict']}. {opening}",
+        *(concern["message"] for concern in record["concerns"]),
+    ]
 
 
 def misses(result: Result) -> list[str]:
@@ -92,13 +95,20 @@ def warnings(result: Result) -> list[str]:
         "The totals likelihood treats the errors of cumulative counts as independent. They are not, so these intervals"
         " are too narrow. Use it only to reproduce a published fit."
     )
-    return [*result.record["flags"].values(), *[totals] * (result.problem.observations.likelihood == "totals")]
+    return [
+        *result.record["flags"].values(),
+        *[totals] * (result.problem.observations.likelihood == "totals"),
+    ]
 
 
 def methods(result: Result) -> str:
     record, observations, model = result.record, result.problem.observations, result.model
     versions, total = record["versions"], record["chains"] * record["draws"]
-    scored = "reported totals, as if independent," if observations.likelihood == "totals" else "increases between reports (or levels, for a series counted on the day)"
+    scored = (
+        "reported totals, as if independent,"
+        if observations.likelihood == "totals"
+        else "increases between reports (or levels, for a series counted on the day)"
+    )
     sampler = {
         "nuts": f"The posterior was sampled with the No-U-Turn Sampler (nutpie {versions['nutpie']}, PyMC {versions['pymc']}) in"
         f" {record['chains']} chains, giving {total:,} draws after warm-up, and diagnosed with ArviZ {versions['arviz']}.",

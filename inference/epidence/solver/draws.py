@@ -2,8 +2,8 @@
 
 import contextlib
 import dataclasses
-import math
 import datetime as dt
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -37,7 +37,9 @@ def as_date(when: When, option: str, day_zero: dt.date | None = None) -> dt.date
             return day_zero + dt.timedelta(int(when))
         if 1600 < (date := dt.date.fromisoformat(str(when).strip())).year < 2200:
             return date
-    raise InputError(f'{option} "{when}" is not a date. Write it as YYYY-MM-DD{", or as a day number" * bool(day_zero)}.')
+    raise InputError(
+        f'{option} "{when}" is not a date. Write it as YYYY-MM-DD{", or as a day number" * bool(day_zero)}.'
+    )
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,14 @@ class Setting:
             return self.baseline.get(name.removeprefix(BASELINE_PREFIX), 0.0)
         if name == POPULATION.name:
             if self.population is None:
-                raise InputError("The model needs the population. Give --population N, or population in [defaults].")
+                raise InputError(
+                    "The model needs the population. Give --population N, or population in [defaults]."
+                )
             return self.population
         if self.start is None:
-            raise InputError("The model uses dates, so it needs day 0. Give --start DATE, or start in [defaults].")
+            raise InputError(
+                "The model uses dates, so it needs day 0. Give --start DATE, or start in [defaults]."
+            )
         return float((dt.date.fromisoformat(name.removeprefix(DATE_PREFIX)) - self.start).days)
 
 
@@ -99,7 +105,9 @@ class Draws:
 
     def take(self, index: Any) -> "Draws":
         values = {name: array[index] for name, array in self.values.items()}
-        return dataclasses.replace(self, values=values, daily={name: a[index] for name, a in self.daily.items()})
+        return dataclasses.replace(
+            self, values=values, daily={name: a[index] for name, a in self.daily.items()}
+        )
 
     def thinned(self, most: int) -> "Draws":
         return self.take(spread(len(self), most))
@@ -168,7 +176,9 @@ class Draws:
         model, days = self.model, np.arange(next(iter(state.values())).shape[1])
         rates = [flow.rate for flow in model.flows]
         scope = self.scope(model.expressions, days) | {name: np.maximum(x, 0) for name, x in state.items()}
-        checks = [(("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()]
+        checks = [
+            (("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()
+        ]
         for flow, rate in zip(model.flows, evaluate(rates, scope), strict=True):
             checks.append((("flows", flow.name), "rate", flow.rate, rate))
         for name, series in model.series.items():
@@ -194,4 +204,6 @@ def spread(count: int, most: int) -> np.ndarray:
 
 def interval(draws: Array) -> Array:
     """Lower, median and upper along the first axis. An infinite draw stays infinite."""
-    return np.quantile(draws, (0.025, 0.5, 0.975), axis=0, method="linear" if np.isfinite(draws).all() else "nearest")
+    return np.quantile(
+        draws, (0.025, 0.5, 0.975), axis=0, method="linear" if np.isfinite(draws).all() else "nearest"
+    )

@@ -15,9 +15,17 @@ from epidence.language.calculus import pullback
 from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, dependants, ordered, symbol, symbols
 from epidence.solver.system import TODAY_PREFIX, System
 
-FORWARD_SIGNATURE, ADJOINT_SIGNATURE = "ppiiipppi", "ppiippppp"
+FORWARD_SIGNATURE, ADJOINT_SIGNATURE = "ppiipppi", "ppiippppp"
 
-_TEMPLATES = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}", "pow": "{} ** {}", "ge": "({} >= {}) * 1.0"}
+_TEMPLATES = {
+    "add": "{} + {}",
+    "sub": "{} - {}",
+    "mul": "{} * {}",
+    "div": "{} / {}",
+    "neg": "-{}",
+    "pow": "{} ** {}",
+    "ge": "({} >= {}) * 1.0",
+}
 
 
 class _Writer:
@@ -31,7 +39,10 @@ class _Writer:
         self.constants = [symbol(name) for name in system.constants]
         self.moving = [*system.derivatives, *system.counters.values(), *system.levels.values()]
         changing = dependants(self.moving, {*self.states, *self.today, TIME, SWITCH_TIME})
-        edge = [*self.moving, *(arg for node in ordered(self.moving) if node in changing for arg in node.args)]
+        edge = [
+            *self.moving,
+            *(arg for node in ordered(self.moving) if node in changing for arg in node.args),
+        ]
         self.hoisted = [node for node in dict.fromkeys(edge) if node not in changing and node.op != "number"]
         self.names: dict[Node, str] = {TIME: "t", SWITCH_TIME: "middle"}
         for prefix, nodes in (("y", self.states), ("v", self.today), ("p", self.constants)):
@@ -46,7 +57,9 @@ class _Writer:
             self.lines.append("    " * self.depth + text)
             self.depth += text.endswith(":")
 
-    def compute(self, roots: Sequence[Node], keep: bool = False, seeds: Mapping[Node, str] | None = None) -> list[str]:
+    def compute(
+        self, roots: Sequence[Node], keep: bool = False, seeds: Mapping[Node, str] | None = None
+    ) -> list[str]:
         """Write what the roots need, and return them as Python expressions. `keep` names them for later."""
         names = self.names | dict(seeds or {})
         nodes = [node for node in ordered(roots, names) if node not in names]
@@ -81,7 +94,9 @@ class _Writer:
         """The day's state and varying parameters, as the levels see them."""
         n = len(self.states)
         self.line("t = day * 1.0", "middle = t")
-        self.line(*(f"{self.names[node]} = v[day * {len(self.today)} + {j}]" for j, node in enumerate(self.today)))
+        self.line(
+            *(f"{self.names[node]} = v[day * {len(self.today)} + {j}]" for j, node in enumerate(self.today))
+        )
         self.line(*(f"{self.names[self.states[i]]} = states[day * {n} + {i}]" for i in self.taped))
 
     def begin_stage(self) -> None:
@@ -100,21 +115,19 @@ def tape_width(system: System) -> int:
 
 
 def forward_source(system: System) -> str:
-    """Solve from day `first` (from the initial state if that is 0) to `days`. `record` is 1 to fill the tape."""
+    """Solve from day 0 to `days`. `record` is 1 to fill the tape."""
     w = _Writer(system)
     n, width, counters = len(w.states), len(system.outputs), range(len(system.counters))
-    w.open("def forward(p, v, first, days, steps, states, out, tape, record):")
-    w.line("zero = p[0] * 0.0", "if first == 0:")
-    w.line(*(f"states[{i}] = zero + {text}" for i, text in enumerate(w.compute(system.initial))))
-    w.line(*(f"out[{k}] = zero" for k in counters))
-    w.depth = 1
-    w.line("at = 0", "for day in range(first, days + 1):")
+    w.open("def forward(p, v, days, steps, states, out, tape, record):")
+    w.line(*(f"states[{i}] = {text}" for i, text in enumerate(w.compute(system.initial))))
+    w.line(*(f"out[{k}] = 0.0" for k in counters))
+    w.line("at = 0", "for day in range(days + 1):")
     w.begin_day()
     for k, text in enumerate(w.compute(list(system.levels.values())), len(counters)):
-        w.line(f"out[day * {width} + {k}] = zero + {text}")
+        w.line(f"out[day * {width} + {k}] = {text}")
     w.line("if day == days:", "break")
     w.depth = 2
-    w.line(*(f"sum{i} = states[day * {n} + {i}]" for i in range(n)), *(f"count{k} = zero" for k in counters))
+    w.line(*(f"sum{i} = states[day * {n} + {i}]" for i in range(n)), *(f"count{k} = 0.0" for k in counters))
     w.line("for step in range(steps):", "middle = day + (step + 0.5) * h")
     w.line(*(f"x{i} = {w.names[w.states[i]]} = sum{i}" for i in w.taped))
     w.line("for stage in range(4):")
@@ -122,7 +135,9 @@ def forward_source(system: System) -> str:
     w.line(*(f"tape[at + {j}] = {w.names[w.states[i]]}" for j, i in enumerate(w.taped)))
     w.line(f"at += record * {len(w.taped)}")
     texts = w.compute([*system.derivatives, *system.counters.values()])
-    w.line(*(f"k{i} = {texts[i]}" for i in range(n)), *(f"count{k} += weight * {texts[n + k]}" for k in counters))
+    w.line(
+        *(f"k{i} = {texts[i]}" for i in range(n)), *(f"count{k} += weight * {texts[n + k]}" for k in counters)
+    )
     w.line(*(f"sum{i} += weight * k{i}" for i in range(n)))
     w.line(*(f"{w.names[w.states[i]]} = x{i} + reach * k{i}" for i in w.taped))
     w.depth = 2
@@ -147,7 +162,13 @@ def adjoint_source(system: System) -> str:
         return w.compute(pullback(pairs, inputs), seeds=seeds)
 
     def accumulate(names: Sequence[str], texts: Sequence[str]) -> None:
-        w.line(*(f"{name} += {text}" for name, text in zip(names, texts, strict=True) if text != repr(ZERO.value)))
+        w.line(
+            *(
+                f"{name} += {text}"
+                for name, text in zip(names, texts, strict=True)
+                if text != repr(ZERO.value)
+            )
+        )
 
     w.open("def adjoint(p, v, days, steps, states, tape, d_out, d_p, d_v):")
     w.line(*(f"{name} = 0.0" for name in (*sums[: len(hoisted)], *(f"d_x{i}" for i in w.taped))))
@@ -161,13 +182,17 @@ def adjoint_source(system: System) -> str:
     w.line(f"at -= {len(w.taped)}", *(f"{w.names[node]} = tape[at + {j}]" for j, node in enumerate(states)))
     w.line(*(f"d_k{i} = weight * end{i} + reach * d_y{i}" for i in w.taped))
     w.line(*(f"d_c{k} = weight * d_out[(day + 1) * {width} + {k}]" for k in range(len(counters))))
-    seeded = [(system.derivatives[i], f"d_k{i}") for i in w.taped] + [(c, f"d_c{k}") for k, c in enumerate(counters)]
+    seeded = [(system.derivatives[i], f"d_k{i}") for i in w.taped] + [
+        (c, f"d_c{k}") for k, c in enumerate(counters)
+    ]
     texts = pull(seeded, [*states, *hoisted, *w.today])
     w.line(*(f"d_y{i} = {text}" for i, text in zip(w.taped, texts, strict=False)))
     accumulate([*(f"d_x{i}" for i in w.taped), *sums], [*(f"d_y{i}" for i in w.taped), *texts[len(states) :]])
     w.depth = 2
     w.begin_day()
-    levels = [(node, f"d_out[day * {width} + {k}]") for k, node in enumerate(system.levels.values(), len(counters))]
+    levels = [
+        (node, f"d_out[day * {width} + {k}]") for k, node in enumerate(system.levels.values(), len(counters))
+    ]
     accumulate([*(f"d_x{i}" for i in w.taped), *sums], pull(levels, [*states, *hoisted, *w.today]))
     w.line(*(f"d_v[day * {len(w.today)} + {j}] = d_v{j}" for j in range(len(w.today))))
     w.depth = 1

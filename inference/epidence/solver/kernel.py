@@ -45,9 +45,12 @@ class Kernel:
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
         days = len(daily) - 1
-        states, out = np.empty((days + 1, len(self.system.states))), np.empty((days + 1, len(self.system.outputs)))
+        states, out = (
+            np.empty((days + 1, len(self.system.states))),
+            np.empty((days + 1, len(self.system.outputs))),
+        )
         tape = np.empty((days * steps * 4 + 1) * self.tape_width)
-        self.forward(_floats(constants), _floats(daily), 0, days, steps, states, out, tape, 1)
+        self.forward(_floats(constants), _floats(daily), days, steps, states, out, tape, 1)
         return states, out, tape
 
     def pullback(self, constants: Array, daily: Array, steps: int, d_out: Array) -> tuple[Array, Array]:
@@ -58,23 +61,18 @@ class Kernel:
         self.adjoint(_floats(constants), _floats(daily), *arguments)
         return d_constants, d_daily
 
-    def solve_batch(
-        self, constants: Array, daily: Array, resume: Array | None = None, first: int = 0
-    ) -> tuple[Array, Array, NDArray[np.int64]]:
+    def solve_batch(self, constants: Array, daily: Array) -> tuple[Array, Array, NDArray[np.int64]]:
         """States, outputs and steps a day for each draw, its step halved until that changes nothing.
 
-        A draw that cannot be solved has 0 steps. With `resume`, the solve starts on day `first` from
-        those states, and earlier rows are not filled.
+        A draw that cannot be solved has 0 steps.
         """
         count, days = len(constants), daily.shape[1] - 1
         constants, daily = _floats(constants), _floats(daily)
         states = np.empty((count, days + 1, len(self.system.states)))
         out = np.empty((count, days + 1, len(self.system.outputs)))
-        if resume is not None:
-            states[:, first], out[:, first] = resume, 0
         steps = np.zeros(count)
-        entry, forward = entry_point(_solve_batch, "iiiiiiiippppp"), self.forward.address
-        sizes = (first, days, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
+        entry, forward = entry_point(_solve_batch, "iiiiiiippppp"), self.forward.address
+        sizes = (days, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
 
         def work(part: slice) -> None:
             arrays = (array[part] for array in (constants, daily, states, out, steps))
@@ -102,14 +100,14 @@ def _from_source(source: str, name: str, signature: str) -> Native:
 
 
 @jit
-def _agree(coarse: Array, fine: Array, first: int, peaks: Array) -> bool:
+def _agree(coarse: Array, fine: Array, peaks: Array) -> bool:
     for column in range(fine.shape[1]):
         peaks[column] = 1e-3
-    for day in range(first, fine.shape[0]):
+    for day in range(fine.shape[0]):
         for column in range(fine.shape[1]):
             peaks[column] = max(peaks[column], abs(fine[day, column]))
     misses = 0
-    for day in range(first, fine.shape[0]):
+    for day in range(fine.shape[0]):
         for column in range(fine.shape[1]):
             allowed = TOLERANCE * (abs(fine[day, column]) + 1e-6 * peaks[column])
             misses += not abs(coarse[day, column] - fine[day, column]) < allowed
@@ -117,7 +115,7 @@ def _agree(coarse: Array, fine: Array, first: int, peaks: Array) -> bool:
 
 
 def _solve_batch(
-    forward: int, count: int, first: int, days: int, n_constants: int, n_varying: int, n_states: int, n_out: int,
+    forward: int, count: int, days: int, n_constants: int, n_varying: int, n_states: int, n_out: int,
     constants: Any, daily: Any, states: Any, out: Any, used: Any,
 ) -> float:  # fmt: skip
     constants, daily = carray(constants, (count, n_constants)), carray(daily, (count, days + 1, n_varying))
@@ -125,19 +123,15 @@ def _solve_batch(
     coarse, coarse_out = np.empty((days + 1, n_states)), np.empty((days + 1, n_out))
     scratch = np.empty(n_states + n_out)
     for draw in range(count):
-        for column in range(n_states):
-            coarse[first, column] = states[draw, first, column]
-        for column in range(n_out):
-            coarse_out[first, column] = 0.0
         steps, latest, latest_out = 1, states[draw], out[draw]
-        call(forward, (constants[draw], daily[draw], first, days, steps, coarse, coarse_out, scratch, 0))
+        call(forward, (constants[draw], daily[draw], days, steps, coarse, coarse_out, scratch, 0))
         while steps < MAX_STEPS:
             steps *= 2
-            call(forward, (constants[draw], daily[draw], first, days, steps, latest, latest_out, scratch, 0))
-            if _agree(coarse, latest, first, scratch) and _agree(coarse_out, latest_out, first, scratch):
+            call(forward, (constants[draw], daily[draw], days, steps, latest, latest_out, scratch, 0))
+            if _agree(coarse, latest, scratch) and _agree(coarse_out, latest_out, scratch):
                 used[draw] = steps
                 break
-            for day in range(first, days + 1):
+            for day in range(days + 1):
                 for column in range(n_states):
                     coarse[day, column] = latest[day, column]
                 for column in range(n_out):

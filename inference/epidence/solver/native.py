@@ -67,7 +67,9 @@ def compiled(function: Callable[[], Callable[..., float]], signature: str, conte
         if content not in _loaded:
             letters, _, result = signature.partition(":")
             arguments = tuple(_ARGUMENTS[letter] for letter in letters)
-            owner = CFunc(function(), (arguments, _ARGUMENTS[result or "f"]), locals={}, options=dict(OPTIONS))
+            owner = CFunc(
+                function(), (arguments, _ARGUMENTS[result or "f"]), locals={}, options=dict(OPTIONS)
+            )
             owner._cache = _Store(content + signature)
             owner.compile()
             prototype = ctypes.CFUNCTYPE(*(_C_ARGUMENTS[letter] for letter in (result or "f") + letters))
@@ -90,7 +92,12 @@ class _Store:
     """
 
     def __init__(self, content: str) -> None:
-        machine = (numba.__version__, sys.version, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
+        machine = (
+            numba.__version__,
+            sys.version,
+            binding.get_host_cpu_name(),
+            binding.get_host_cpu_features().flatten(),
+        )
         key = hashlib.sha256(repr((content, machine)).encode() + Path(__file__).read_bytes()).hexdigest()
         self.path = cache_folder() / "kernels" / key[:40]
 
@@ -121,7 +128,11 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
         passed = []
         for position, kind in enumerate(arguments):
             value = builder.extract_value(values[1], position)
-            passed.append(target.make_array(kind)(target, builder, value).data if isinstance(kind, types.Array) else value)
+            passed.append(
+                target.make_array(kind)(target, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+            )
         prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
         return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)
 

@@ -33,7 +33,10 @@ class _SolverOp(Op):
     def _inputs(self, constants: Any, daily: Any) -> list[Any]:
         system = self.kernel.system
         shapes = [(len(system.constants),), (self.days + 1, len(system.varying))]
-        return [pt.specify_shape(pt.cast(x, "float64"), s) for x, s in zip((constants, daily), shapes, strict=True)]
+        return [
+            pt.specify_shape(pt.cast(x, "float64"), s)
+            for x, s in zip((constants, daily), shapes, strict=True)
+        ]
 
 
 def _restore(kind: type[_SolverOp], text: str, *rest: Any) -> _SolverOp:
@@ -76,7 +79,7 @@ def _as_numba(op: _SolverOp, node: Apply, **kwargs: Any) -> tuple[Any, None]:
     def solve(constants: Array, daily: Array) -> Array:
         p, v = constants.copy(), daily.copy()
         states, out, tape = np.empty((days + 1, n_states)), np.empty((days + 1, n_out)), np.empty(width)
-        call(forward, (p, v, 0, days, steps, states, out, tape, 0))
+        call(forward, (p, v, days, steps, states, out, tape, 0))
         return out
 
     @numba_njit
@@ -84,7 +87,7 @@ def _as_numba(op: _SolverOp, node: Apply, **kwargs: Any) -> tuple[Any, None]:
         p, v, d_out = constants.copy(), daily.copy(), cotangent.copy()
         states, out = np.empty((days + 1, n_states)), np.empty((days + 1, n_out))
         tape, d_p, d_v = np.empty((days * steps * 4 + 1) * width), np.zeros(p.shape), np.zeros(v.shape)
-        call(forward, (p, v, 0, days, steps, states, out, tape, 1))
+        call(forward, (p, v, days, steps, states, out, tape, 1))
         call(adjoint, (p, v, days, steps, states, tape, d_out, d_p, d_v))
         return d_p, d_v
 

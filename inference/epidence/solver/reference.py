@@ -11,7 +11,9 @@ from epidence.solver.kernel import Array, python_function
 from epidence.solver.system import TODAY_PREFIX, System
 
 
-def solve_adaptively(system: System, constants: Array, daily: Array, rtol: float = 1e-8) -> tuple[Array, Array]:
+def solve_adaptively(
+    system: System, constants: Array, daily: Array, rtol: float = 1e-8
+) -> tuple[Array, Array]:
     """States and outputs on each day. They are NaN where the solver gives up."""
     days, n = len(daily) - 1, len(system.states)
     values = dict(zip(system.constants, constants, strict=True))
@@ -27,7 +29,9 @@ def solve_adaptively(system: System, constants: Array, daily: Array, rtol: float
         settings = (constants.tolist(), daily[int(begin)].tolist(), (begin + end) / 2)
         times = np.union1d(whole, [end])
         try:
-            piece = solve_ivp(rates, (begin, end), current, "LSODA", times, args=settings, rtol=rtol, atol=1e-10)
+            piece = solve_ivp(
+                rates, (begin, end), current, "LSODA", times, args=settings, rtol=rtol, atol=1e-10
+            )
         except (ArithmeticError, ValueError, TypeError):
             break
         if not piece.success:

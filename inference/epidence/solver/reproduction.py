@@ -35,7 +35,9 @@ def _inverse(matrix: Array) -> Array:
 
 def _eigenvalues(matrix: Array) -> np.ndarray:
     finite = np.isfinite(matrix).all(axis=(-1, -2))
-    return np.where(finite[..., None], np.linalg.eigvals(np.where(finite[..., None, None], matrix, 0)), np.nan)
+    return np.where(
+        finite[..., None], np.linalg.eigvals(np.where(finite[..., None, None], matrix, 0)), np.nan
+    )
 
 
 def spectral_radius(new: Array, movement: Array) -> Array:
@@ -74,7 +76,9 @@ def disease_free(draws: Draws, number: ReproductionNumber) -> dict[str, Array]:
     else:
         weights = {name: initial[name] for name in model.susceptible or set(initial) - set(model.infected)}
     with np.errstate(all="ignore"):
-        return {name: everyone * weights.get(name, 0.0) / sum(weights.values()) for name in model.compartments}
+        return {
+            name: everyone * weights.get(name, 0.0) / sum(weights.values()) for name in model.compartments
+        }
 
 
 def named_matrices(draws: Draws, number: ReproductionNumber) -> tuple[Array, Array]:

@@ -35,7 +35,9 @@ def merge_batches(totals: pd.Series) -> Merger:
         recurring, previous = first - 1 == previous >= 0, batch
         prompt, pooled = np.r_[counts[first:batch], usual[batch]], counts[first : batch + 1].sum()
         if prompt.sum() >= _LEAST_PROMPT * pooled:
-            counts[first : batch + 1] = np.diff((np.cumsum(prompt) * pooled / prompt.sum()).round(), prepend=0)
+            counts[first : batch + 1] = np.diff(
+                (np.cumsum(prompt) * pooled / prompt.sum()).round(), prepend=0
+            )
             treatment = "its excess is shared over the reports since {}, in proportion to them"
         else:
             ends[first:batch] = False
@@ -46,7 +48,9 @@ def merge_batches(totals: pd.Series) -> Merger:
         )
     if recurring and 1 < len(counts) - 1 - previous <= np.diff(batches, prepend=-1).max():
         ends[previous + 1 : -1] = False
-        findings.append(f"{totals.name} may await another batch: the reports after the last are scored as one interval.")
+        findings.append(
+            f"{totals.name} may await another batch: the reports after the last are scored as one interval."
+        )
     kept = np.flatnonzero(ends)
     return Merger(kept + 1, np.diff(np.cumsum(counts)[kept], prepend=0), findings)
 
@@ -61,8 +65,17 @@ def _find(counts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, list[int
         if len(before) < 3:
             continue
         # At the end of the series there is nothing after to compare with, so growth is allowed for.
-        growth = min(before[-1] / max(before[-2], 1e-9), before[-2] / max(before[-3], 1e-9), 4) if len(after) < 2 else 0
-        level = max(np.median(before[-5:]), np.median(after[:5]) if len(after) else 0, near.mean() / 2, growth * before[-1])
+        growth = (
+            min(before[-1] / max(before[-2], 1e-9), before[-2] / max(before[-3], 1e-9), 4)
+            if len(after) < 2
+            else 0
+        )
+        level = max(
+            np.median(before[-5:]),
+            np.median(after[:5]) if len(after) else 0,
+            near.mean() / 2,
+            growth * before[-1],
+        )
         high = counts[index] > max(_TIMES_USUAL * level, 2 * near[-2]) * lengths[index]
         if high and counts[index] - level * lengths[index] >= _LEAST_EXCESS:
             batches.append(index)

@@ -38,13 +38,18 @@ class DataSet:
 
     def spelt(self, region: str) -> str:
         """A region's right name, where the data set's files misspell it."""
-        return next((right for wrong, right in self.spellings.items() if folded(wrong) == folded(region)), region)
+        return next(
+            (right for wrong, right in self.spellings.items() if folded(wrong) == folded(region)), region
+        )
 
     def describe(self, counts: Counts) -> Counts:
         population = self.population
         if self.populations:
             with self._path(self.populations["file"]).open(encoding="utf-8") as file:
-                rows = [(row[self.populations["region"]], row[self.populations["count"]]) for row in csv.DictReader(file)]
+                rows = [
+                    (row[self.populations["region"]], row[self.populations["count"]])
+                    for row in csv.DictReader(file)
+                ]
             sizes = {folded(name): float(size) for name, size in rows}
             population = sizes.get(folded(counts.region or ""), sum(sizes.values()))
         return dataclasses.replace(counts, population=population, day_zero=self.day_zero, credit=self.credit)
@@ -55,7 +60,9 @@ class DataSet:
         if folder := os.environ.get("EPIDENCE_DATA"):
             path = Path(folder) / name
             if not path.is_file():
-                raise InputError(f"EPIDENCE_DATA names {folder}, which lacks {name}. Save it there from {self.url}{name}")
+                raise InputError(
+                    f"EPIDENCE_DATA names {folder}, which lacks {name}. Save it there from {self.url}{name}"
+                )
             if hashlib.sha256(read_bytes(path, 10**8)).hexdigest() != self.sha256[name]:
                 raise InputError(
                     f"{path} differs from the original that {self.name} stands for.\n"
@@ -67,9 +74,15 @@ class DataSet:
         pooch.get_logger().setLevel(logging.WARNING)
         try:
             download = pooch.HTTPDownloader(timeout=20)
-            return Path(pooch.retrieve(self.url + name, self.sha256[name], name, cache_folder() / "data", downloader=download))
+            return Path(
+                pooch.retrieve(
+                    self.url + name, self.sha256[name], name, cache_folder() / "data", downloader=download
+                )
+            )
         except (OSError, ValueError) as error:
-            cause = "the file that came has another checksum" if "SHA256" in str(error) else type(error).__name__
+            cause = (
+                "the file that came has another checksum" if "SHA256" in str(error) else type(error).__name__
+            )
             raise InputError(
                 f"{self.name} could not be downloaded ({cause}).\nConnect to the internet once, or save"
                 f" {', '.join(self.sha256)} from {self.url} in a folder and name that folder in EPIDENCE_DATA.\n"

@@ -49,14 +49,18 @@ class Column:
 def read_columns(table: Table, request: Request, series: str | None = None) -> list[Column]:
     """The series in a table. `series` is the one that the user says it holds."""
     if not table.sample:
-        raise InputError(f"{table.label}: there are no rows under the header. Check that the file is complete.")
+        raise InputError(
+            f"{table.label}: there are no rows under the header. Check that the file is complete."
+        )
     across = [i for i, name in enumerate(table.header) if looks_like_date(name)]
     figures = [i for i, name in enumerate(table.header) if is_number(name)]
     when = headers.date_positions(table, request)
     if len(across) > 1 or (len(figures) > 2 and not when):
         return _dates_across(table, request, series, across if len(across) > 1 else figures)
     if across or len(figures) == len(table.header):
-        raise InputError(f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths".')
+        raise InputError(
+            f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths".'
+        )
     if not when:
         raise InputError(
             f"{table.label}: no column holds dates. The columns are: {listing(table.header)[:600]}.\n"
@@ -93,7 +97,9 @@ def _places(cells: Sequence[np.ndarray]) -> tuple[pd.Categorical, ...]:
 def _whole_table_series(table: Table, series: str | None) -> tuple[str, tuple[str, ...]]:
     if named := series or ((meaning := headers.series_of_table(table)) and meaning.series):
         return named, ()
-    return "confirmed", (f"nothing in {table.label} names its series, so it is taken as confirmed; if not, give it as deaths=FILE",)
+    return "confirmed", (
+        f"nothing in {table.label} names its series, so it is taken as confirmed; if not, give it as deaths=FILE",
+    )
 
 
 def _by_label(whole: Column, labels: np.ndarray, request: Request, header: str) -> list[Column]:
@@ -114,23 +120,42 @@ def _by_label(whole: Column, labels: np.ndarray, request: Request, header: str) 
 def _names_series(table: Table, position: int, request: Request) -> bool:
     known = {vocabulary.folded(name) for name in (*request.columns.values(), *request.wanted)}
     return headers.mostly(
-        table, position, lambda cell: bool(vocabulary.series_meaning(text_of(cell))) or vocabulary.folded(text_of(cell)) in known
+        table,
+        position,
+        lambda cell: (
+            bool(vocabulary.series_meaning(text_of(cell))) or vocabulary.folded(text_of(cell)) in known
+        ),
     )
 
 
 def _dates_across(table: Table, request: Request, series: str | None, across: list[int]) -> list[Column]:
     others = [i for i in range(len(table.header)) if i not in set(across)]
     for i in others:
-        if across[0] < i < across[-1] and any(map(str.isdecimal, table.header[i])) and not vocabulary.is_sum(table.header[i]):
-            raise InputError(f'{table.label}: the header "{table.header[i]}" stands among dates but is not one. Correct it.')
-    dates = parse_dates([table.header[i] for i in across], table.header[0], request.date_format, f"{table.label}, header")
+        if (
+            across[0] < i < across[-1]
+            and any(map(str.isdecimal, table.header[i]))
+            and not vocabulary.is_sum(table.header[i])
+        ):
+            raise InputError(
+                f'{table.label}: the header "{table.header[i]}" stands among dates but is not one. Correct it.'
+            )
+    dates = parse_dates(
+        [table.header[i] for i in across], table.header[0], request.date_format, f"{table.label}, header"
+    )
     if None in dates.values:
         wrong = table.header[across[dates.values.index(None)]]
-        raise InputError(f'{table.label}: the header "{wrong}" is not a date like the others. Correct it, or give --date-format.')
+        raise InputError(
+            f'{table.label}: the header "{wrong}" is not a date like the others. Correct it, or give --date-format.'
+        )
     textual = [i for i in others if i < across[0] and not headers.mostly(table, i, is_number)]
-    label = next((i for i in textual if vocabulary.is_variable(table.header[i]) or _names_series(table, i, request)), None)
+    label = next(
+        (i for i in textual if vocabulary.is_variable(table.header[i]) or _names_series(table, i, request)),
+        None,
+    )
     ranked = headers.place_positions(table, request, [i for i in others if i != label])
-    ranked = ranked or [(i, 0) for i in textual if i != label and headers.mostly(table, i, lambda cell: True)][:1]
+    ranked = (
+        ranked or [(i, 0) for i in textual if i != label and headers.mostly(table, i, lambda cell: True)][:1]
+    )
     population = next((i for i in others if vocabulary.is_population(table.header[i])), None)
     wanted = [*across, *others]
     lines, cells = table.fetch(wanted)
@@ -148,7 +173,11 @@ def _dates_across(table: Table, request: Request, series: str | None, across: li
         places=tuple(place[rows] for place in _places([cells[:, wanted.index(i)] for i, _ in ranked])),
         population=None if population is None else cells[rows, wanted.index(population)],
     )  # fmt: skip
-    return [whole] if label is None else _by_label(whole, cells[rows, wanted.index(label)], request, table.header[label])
+    return (
+        [whole]
+        if label is None
+        else _by_label(whole, cells[rows, wanted.index(label)], request, table.header[label])
+    )
 
 
 class _DatesDown:
@@ -160,7 +189,9 @@ class _DatesDown:
         rest = [i for i in range(len(header)) if i not in when]
         self.population = next((i for i in rest if vocabulary.is_population(header[i])), None)
         stated = {headers.stated_position(header, name) for name in request.columns.values()}
-        numeric = [i for i in rest if i in stated or headers.mostly(table, i, is_number, empty=bool(header[i]))]
+        numeric = [
+            i for i in rest if i in stated or headers.mostly(table, i, is_number, empty=bool(header[i]))
+        ]
         # Over figures, "Rivers State" is a region's own column and not a column of regions.
         plain = [i for i in rest if i not in numeric or len(vocabulary.words(header[i])) == 1]
         self.ranked = headers.place_positions(table, request, plain)
@@ -175,7 +206,14 @@ class _DatesDown:
     def columns(self, series: str | None) -> list[Column]:
         table, request, header = self.table, self.request, self.table.header
         chosen = headers.choose_series({i: header[i] for i in self.numeric}, request, table.label)
-        label = next((i for i in self.textual if vocabulary.is_variable(header[i]) and _names_series(table, i, request)), None)
+        label = next(
+            (
+                i
+                for i in self.textual
+                if vocabulary.is_variable(header[i]) and _names_series(table, i, request)
+            ),
+            None,
+        )
         values = [i for i in self.numeric if vocabulary.is_value(header[i])]
         if label is not None and len(chosen) < 2 and (values := values or [i for i, _ in chosen.values()]):
             value = min(values, key=lambda i: vocabulary.marker(header[i]) != "cumulative")
@@ -186,8 +224,15 @@ class _DatesDown:
             return self._line_list()
         if series and len(chosen) == 1:
             chosen = {series: next(iter(chosen.values()))}
-        elif not chosen and len(self.numeric) == 1 and (series or (values and headers.series_of_table(table))):
-            chosen = {_whole_table_series(table, series)[0]: (self.numeric[0], vocabulary.marker(header[self.numeric[0]]))}
+        elif (
+            not chosen and len(self.numeric) == 1 and (series or (values and headers.series_of_table(table)))
+        ):
+            chosen = {
+                _whole_table_series(table, series)[0]: (
+                    self.numeric[0],
+                    vocabulary.marker(header[self.numeric[0]]),
+                )
+            }
         if chosen:
             return self._series_across(chosen)
         if len(self.numeric) > 1 and not self.ranked and not set(request.columns) - {"date"}:
@@ -200,7 +245,9 @@ class _DatesDown:
             f' {listing(header)[:600]}.\nSay which is which, as in --column confirmed="{example}".'
         )
 
-    def _records(self, counts: Sequence[int], others: Sequence[int] = ()) -> tuple[Column, dict[int, np.ndarray]]:
+    def _records(
+        self, counts: Sequence[int], others: Sequence[int] = ()
+    ) -> tuple[Column, dict[int, np.ndarray]]:
         """The dated rows, and the cells of some columns in them."""
         table = self.table
         extra = [] if self.population is None else [self.population]
@@ -211,7 +258,10 @@ class _DatesDown:
         joint = {1: "", 2: "-W", 3: "-"}[len(self.when)]
         written = cells[self.when[0]]
         if joint:
-            parts = zip(*(np.array(t, dtype=object)[c] for c, t in (_distinct(cells[i]) for i in self.when)), strict=True)
+            parts = zip(
+                *(np.array(t, dtype=object)[c] for c, t in (_distinct(cells[i]) for i in self.when)),
+                strict=True,
+            )
             written = np.array([joint.join(filter(None, part)) for part in parts], dtype=object)
         dates, description, dated = self._dates(written, name)
         undated = np.flatnonzero(np.isnat(dates))
@@ -220,8 +270,14 @@ class _DatesDown:
         for row in undated:
             text = text_of(written[row])
             figures = any(is_number(cells[i][row]) for i in counts)
-            summary = any(vocabulary.is_sum(text_of(cell)) for cell in grid[row]) or (not text and len(last) and row > last[0])
-            if not len(last) or (figures and not summary) or (not counts and len(text) < 12 and text[:1].isdecimal()):
+            summary = any(vocabulary.is_sum(text_of(cell)) for cell in grid[row]) or (
+                not text and len(last) and row > last[0]
+            )
+            if (
+                not len(last)
+                or (figures and not summary)
+                or (not counts and len(text) < 12 and text[:1].isdecimal())
+            ):
                 raise InputError(
                     f'{table.label}, {table.unit} {lines[row]}: "{text[:60]}" under "{name}" is not a date'
                     f"{f' like the others ({description})' if len(last) else ''}.\nCorrect it, or give --date-format:"
@@ -264,7 +320,9 @@ class _DatesDown:
         unused = [f'"{header[i]}"' for i in self.free if i not in used]
         notes = (*whole.notes, *([f"not used: {listing(unused, 8)}"] if unused else []))
         return [
-            dataclasses.replace(whole, series=series, origin=f'"{header[i]}"', marker=marker, cells=cells[i], notes=notes)
+            dataclasses.replace(
+                whole, series=series, origin=f'"{header[i]}"', marker=marker, cells=cells[i], notes=notes
+            )
             for series, (i, marker) in chosen.items()
         ]
 
@@ -291,13 +349,19 @@ class _DatesDown:
         if has_series or self.numeric:
             people = any(rank == vocabulary.STRATUM for _, rank in self.ranked) or not has_series
             return personal and repeated and people
-        misread = any(vocabulary.series_meaning(header[i]) and not vocabulary.event(header[i]) for i in self.textual)
+        misread = any(
+            vocabulary.series_meaning(header[i]) and not vocabulary.event(header[i]) for i in self.textual
+        )
         return personal or (repeated and not misread)
 
     def _line_list(self) -> list[Column]:
         header = self.table.header
         self.ranked = [(i, rank) for i, rank in self.ranked if rank != vocabulary.STRATUM]
-        dated = [i for i in self.free if vocabulary.time_role(header[i]) or headers.mostly(self.table, i, looks_like_date)]
+        dated = [
+            i
+            for i in self.free
+            if vocabulary.time_role(header[i]) or headers.mostly(self.table, i, looks_like_date)
+        ]
         events = {vocabulary.event(header[i]): i for i in dated if vocabulary.event(header[i])}
         ended = next((i for i in dated if vocabulary.is_outcome(header[i])), None)
         outcome = next((i for i in self.textual if i not in dated and vocabulary.is_outcome(header[i])), None)
@@ -315,11 +379,15 @@ class _DatesDown:
             for row in np.flatnonzero(np.isnat(dates)):
                 if not is_missing(cell := cells[position][row]):
                     place = f"{whole.label}, {whole.unit} {whole.lines[row]}"
-                    raise InputError(f'{place}: "{text_of(cell)[:60]}" under "{header[position]}" is not a date. Correct it.')
+                    raise InputError(
+                        f'{place}: "{text_of(cell)[:60]}" under "{header[position]}" is not a date. Correct it.'
+                    )
             rows = ~np.isnat(dates)
             if series not in events:
                 rows &= np.array([vocabulary.event(text_of(cell)) == series for cell in cells[outcomes[1]]])
             if rows.any():
                 origin = f'the dates under "{header[position]}"'
-                columns.append(dataclasses.replace(whole, series=series, origin=origin, dates=dates).take(rows))
+                columns.append(
+                    dataclasses.replace(whole, series=series, origin=origin, dates=dates).take(rows)
+                )
         return columns

@@ -24,13 +24,17 @@ def repaired(counts: Counts, end: dt.date | None = None) -> Counts:
                 f" {(implied - frame['active']).abs().max():,.0f}: the three totals are used."
             )
         if len(wrong := frame.index[implied < 0]):
-            findings.append(f"recovered and deaths exceed confirmed {on_dates(wrong)}: active is left blank there.")
+            findings.append(
+                f"recovered and deaths exceed confirmed {on_dates(wrong)}: active is left blank there."
+            )
         frame["active"] = implied.fillna(frame["active"]).mask(implied < 0)
         filled = frame["confirmed"] - frame["deaths"] - frame["active"]
         frame["recovered"] = frame["recovered"].fillna(filled.where(filled >= 0))
     pace = frame["confirmed"].dropna() if "confirmed" in cumulative else None
     for name in cumulative:
-        treated, found, frozen = repair_series(frame[name].dropna(), None if name == "confirmed" else pace, counts.dated)
+        treated, found, frozen = repair_series(
+            frame[name].dropna(), None if name == "confirmed" else pace, counts.dated
+        )
         frame[name] = treated
         findings += found
         if complete and frozen is not None and name in ("recovered", "deaths"):
@@ -52,11 +56,15 @@ def repair_series(
         totals = totals.iloc[kept]
     frozen = _frozen_from(totals, confirmed)
     if frozen is not None:
-        findings.append(f"{name} stops being updated on {frozen.date()}: from then on it is taken as not reported.")
+        findings.append(
+            f"{name} stops being updated on {frozen.date()}: from then on it is taken as not reported."
+        )
         totals = totals[totals.index < frozen]
     if len(silent := _silent_days(totals)):
         days = ", ".join(silent.day_name().unique()) if dated else "the same day"
-        findings.append(f"{name} stands still week after week on {days} ({len(silent)} dates): the next report covers them.")
+        findings.append(
+            f"{name} stands still week after week on {days} ({len(silent)} dates): the next report covers them."
+        )
         totals = totals.drop(silent)
     return totals, findings, frozen
 
@@ -76,9 +84,15 @@ def _longest_rise(values: np.ndarray) -> list[int]:
     return kept[::-1]
 
 
-def _rise(totals: pd.Series, begin: pd.Timestamp | pd.DatetimeIndex, end: pd.Timestamp | pd.DatetimeIndex) -> np.ndarray:
+def _rise(
+    totals: pd.Series, begin: pd.Timestamp | pd.DatetimeIndex, end: pd.Timestamp | pd.DatetimeIndex
+) -> np.ndarray:
     def at(when: pd.Timestamp | pd.DatetimeIndex) -> np.ndarray:
-        return np.interp(np.asarray(when, "datetime64[D]").astype(int), np.asarray(totals.index, "datetime64[D]").astype(int), totals)
+        return np.interp(
+            np.asarray(when, "datetime64[D]").astype(int),
+            np.asarray(totals.index, "datetime64[D]").astype(int),
+            totals,
+        )
 
     return at(end) - at(begin)
 

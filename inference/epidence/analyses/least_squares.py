@@ -1,0 +1,87 @@
+"""The papers' method: least squares on the reported totals, by a global search and then a local one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from epidence.errors import InputError
+from epidence.fitting.predictive import expected
+from epidence.fitting.problem import Problem
+from epidence.language.priors import Array
+from epidence.solver.derived import reproduction_numbers
+from epidence.solver.draws import Draws
+
+# The search covers the central 99.98% of each prior: for a uniform prior, its range.
+_REACH = 3.7
+
+
+@dataclass(frozen=True)
+class PointFit:
+    """Each table sets the least-squares estimate beside the model file's values."""
+
+    estimates: pd.DataFrame
+    curves: pd.DataFrame
+    errors: pd.DataFrame
+
+
+def least_squares(problem: Problem, seed: int) -> PointFit:
+    """`problem` scores totals. Each series is divided by its mean, so that deaths count beside cases."""
+    model, rows, days = problem.model, problem.observations.rows, problem.observations.days
+    priors = {name: parameter.prior for name, parameter in model.parameters.items() if parameter.prior}
+    if not priors or problem.unknowns.vectors:
+        raise InputError(
+            "Least squares needs constant parameters with priors, which bound its search. Leave out --vary."
+        )
+    observed, scale = (
+        rows["count"].to_numpy(),
+        rows.groupby("series")["count"].transform("mean").clip(lower=1).to_numpy(),
+    )
+
+    def draws_at(scores: Array) -> Draws:
+        return problem.draws(problem.values(np.pad(scores, ((0, 0), (0, problem.size - len(priors))))))
+
+    def residuals(scores: Array) -> Array:
+        draws = draws_at(scores)
+        possible = np.all([x[:, 0] >= 0 for x in draws.initial_state().values()], axis=0)
+        misses = (expected(problem, {}, draws.solve(days, strict=False)) - observed) / scale
+        return np.where(possible[:, None] & np.isfinite(misses), misses, 1e12)
+
+    def slopes(scores: Array) -> Array:
+        shifts = 1e-4 * np.eye(len(scores))
+        return (residuals(scores + shifts) - residuals(scores - shifts)).T / 2e-4
+
+    draws_at(np.zeros((1, len(priors)))).solve(days)
+    search = optimize.differential_evolution(
+        lambda scores: np.log1p((residuals(scores.T) ** 2).sum(axis=1)), [(-_REACH, _REACH)] * len(priors),
+        popsize=10, maxiter=120, tol=1e-3, rng=seed, polish=False, vectorized=True, updating="deferred",
+    )  # fmt: skip
+    starts = search.population[np.argsort(search.population_energies)[:3]]
+    local = [
+        optimize.least_squares(lambda x: residuals(x[None])[0], x, slopes, (-_REACH, _REACH), max_nfev=150)
+        for x in starts
+    ]
+    points = {
+        "estimate": draws_at(min(local, key=lambda found: found.cost).x[None]),
+        "file_value": Draws.at_point(model, problem.setting),
+    }
+    estimates, curves = (
+        {},
+        pd.DataFrame({"series": rows["series"], "date": problem.observations.dates, "reported": observed}),
+    )
+    for label, draws in points.items():
+        paths = draws.solve(days, strict=False)
+        numbers = reproduction_numbers(draws, paths)
+        estimates[label] = {name: x[0] for name, x in numbers.items()} | {
+            f"{n}_parameter" if n in numbers else n: draws.values[n][0] for n in priors
+        }
+        curves[label] = expected(problem, {}, paths)[0]
+    relative = (
+        curves[list(points)]
+        .sub(curves["reported"], axis=0)
+        .abs()
+        .div(curves["reported"].where(observed > 0), axis=0)
+    )
+    errors = relative.groupby(curves["series"], sort=False).mean().reset_index()
+    return PointFit(pd.DataFrame(estimates).rename_axis("name").reset_index(), curves, errors)

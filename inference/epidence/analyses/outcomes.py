@@ -1,0 +1,73 @@
+"""What analyses measure on a trajectory, and the parameters that they move."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from epidence.errors import InputError, suggestion
+from epidence.language.model import Model
+from epidence.language.priors import Array
+from epidence.solver.draws import Draws, Paths, interval
+from epidence.solver.system import INFECTIONS
+
+INFECTED = "infected"
+
+
+def followed(draws: Draws, paths: Paths, name: str | None) -> tuple[str, Array]:
+    """A compartment, a series or everyone infected, as [draw, day]. By default, active cases where there are any."""
+    curves = {INFECTED: sum(paths.states[compartment] for compartment in draws.model.infected)}
+    curves |= {series: x for series, x in paths.outputs.items() if ":" not in series} | dict(paths.states)
+    name = name or ("active" if "active" in curves else INFECTED)
+    if name not in curves:
+        raise InputError(
+            f'{draws.model.name} has no compartment or series "{name}". {suggestion(name, curves)}'
+        )
+    return name, np.asarray(curves[name])
+
+
+def totals(draws: Draws, paths: Paths, first: int = 0) -> dict[str, Array]:
+    """Events after day `first`. Reported series count on from their baseline if that is day 0."""
+    found = {"infections": paths.outputs[INFECTIONS][:, first + 1 :].sum(axis=1)}
+    for name in ("confirmed", "deaths"):
+        if name in draws.model.series and draws.model.series[name].flows:
+            found[name] = paths.outputs[name][:, first + 1 :].sum(axis=1) + (
+                first == 0
+            ) * draws.setting.baseline.get(name, 0.0)
+    if draws.model.dead:
+        found["all_deaths"] = np.sum(
+            [paths.states[name][:, -1] - paths.states[name][:, first] for name in draws.model.dead], axis=0
+        )
+    return found
+
+
+def summarised(values: Array) -> dict[str, float]:
+    """A value; or, from several draws, the median with its 95% interval."""
+    lower, median, upper = interval(values)
+    return {"value": median} | ({"lower": lower, "upper": upper} if len(values) > 1 else {})
+
+
+def check_parameter(model: Model, name: str) -> None:
+    if name not in model.parameters:
+        raise InputError(f'{model.name} has no parameter "{name}". {suggestion(name, model.parameters)}')
+
+
+def ranges_of(model: Model, stated: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    """The file's ranges, with the user's in their place."""
+    for name, (low, high) in stated.items():
+        check_parameter(model, name)
+        if not -np.inf < low < high < np.inf:
+            raise InputError(
+                f"The range of {name}, {low:g} to {high:g}, is empty. Give the lower end first: --range {name}=0.1:0.5."
+            )
+    return {name: limits for name, p in model.parameters.items() if (limits := stated.get(name, p.range))}
+
+
+def over(draws: Draws, design: Mapping[str, Array]) -> Draws:
+    """Every draw at every point of a design, as [point × draw]. A designed parameter no longer varies in time."""
+    points = len(next(iter(design.values())))
+    repeated = draws.take(np.tile(np.arange(len(draws)), points))
+    values = {**repeated.values, **{name: np.repeat(column, len(draws)) for name, column in design.items()}}
+    return dataclasses.replace(
+        repeated, values=values, daily={name: x for name, x in repeated.daily.items() if name not in design}
+    )

@@ -1,0 +1,158 @@
+"""Named changes to parameters, and what they do to the epidemic, draw by draw."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epidence.analyses import outcomes
+from epidence.errors import InputError, suggestion
+from epidence.files import decode, read_bytes
+from epidence.language.document import Document, Place, parse_document
+from epidence.language.entries import Entry
+from epidence.language.expression import Node, evaluate, number, symbol, symbols
+from epidence.language.parser import parse_expression
+from epidence.language.priors import Array
+from epidence.solver.draws import Draws
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Each changed parameter as an expression in the old values, from day `first` on."""
+
+    name: str
+    changes: Mapping[str, Node]
+    first: int
+
+
+def from_file(path: Path) -> Document:
+    return parse_document(decode(read_bytes(path, 1_000_000), str(path))[0], str(path))
+
+
+def from_mapping(scenarios: Mapping[str, Any]) -> Document:
+    return Document(
+        "the scenarios", {"scenarios": {name: dict(entry) for name, entry in scenarios.items()}}, {}
+    )
+
+
+def from_flags(flags: Sequence[str]) -> dict[str, Any]:
+    """Each as "NAME: beta=-20%, gamma=0.3 from 2020-05-01"; the name and the date are optional."""
+    scenarios = {}
+    for flag in flags:
+        match = re.fullmatch(r"(?:([^:=]+):)?(.*?)(?: from (\S+))?", flag.strip(), re.DOTALL)
+        changes = re.findall(r"(\w+)\s*=\s*(.+?)\s*(?:,\s*(?=\w+\s*=)|$)", match[2]) if match else []
+        if not match or not changes or (name := (match[1] or flag).strip()) in scenarios:
+            raise Place(f"--scenario {flag}").error(
+                "this is not a new scenario", 'Write it as "masks: beta=-20% from 2020-05-01".'
+            )
+        scenarios[name] = {"set": dict(changes)} | ({"from": match[3]} if match[3] else {})
+    return scenarios
+
+
+def check_scenarios(document: Document, draws: Draws, days: int) -> list[Scenario]:
+    root = Entry(document, (), document.content)
+    root.allow("format", "scenarios")
+    if not root["scenarios"].children():
+        raise InputError(
+            'There is no scenario. Give --scenario "NAME: beta=-20%", or a file with a [scenarios] section.'
+        )
+    found = []
+    for entry in root["scenarios"].children():
+        entry.allow("set", "from")
+        if entry.name == BASELINE or not entry["set"].children():
+            raise entry.error(
+                "needs changes and a name other than baseline",
+                'Write it as masks = { set = { beta = "-20%" } }.',
+            )
+        first = _first_day(entry["from"], draws) if entry["from"] else 0
+        if not 0 <= first < days:
+            raise entry["from"].error(
+                f"is day {first}, outside days 0 to {days}", "Change it, or give more --days."
+            )
+        found.append(
+            Scenario(
+                entry.name,
+                {change.name: _change(change, draws, first) for change in entry["set"].children()},
+                first,
+            )
+        )
+    return found
+
+
+def _first_day(entry: Entry, draws: Draws) -> int:
+    if re.fullmatch(r"\d{1,6}", str(entry.value)):
+        return int(entry.value)
+    if draws.setting.start is None:
+        raise entry.error("is a date, but the model has no day 0", "Give --start DATE, or a day's number.")
+    return (entry.date() - draws.setting.start).days
+
+
+def _change(entry: Entry, draws: Draws, first: int) -> Node:
+    model, text = draws.model, str(entry.value).strip().replace("−", "-")
+    with entry.document.place(*entry.key).reading(entry.subject):
+        if percent := re.fullmatch(r"([-+].+)%", text):
+            node = symbol(entry.name) * (number(1) + parse_expression(percent[1]) / number(100))
+        elif text.endswith("%"):
+            raise InputError(f'write "+{text}" or "-{text}" for a change, or a plain number for a new value')
+        else:
+            node = (
+                symbol(entry.name) * parse_expression(text[1:])
+                if text.startswith("*")
+                else parse_expression(text)
+            )
+    for name in (entry.name, *symbols([node])):
+        if name not in model.parameters:
+            raise entry.error(
+                f'uses "{name}", which is not a parameter of {model.name}', suggestion(name, model.parameters)
+            )
+    if first and entry.name not in symbols(
+        node for node in model.expressions if node not in model.initial.values()
+    ):
+        raise entry.error("is in no rate, so it cannot change from a later day", "Leave out the date.")
+    return node
+
+
+def applied(draws: Draws, scenario: Scenario, days: int) -> Draws:
+    names, nodes, time = list(scenario.changes), list(scenario.changes.values()), np.arange(days + 1)
+    scope = draws.scope([*nodes, *map(symbol, names)], time)
+    values, daily = dict(draws.values), dict(draws.daily)
+    for name, new in zip(names, evaluate(nodes, scope), strict=True):
+        path = np.where(time >= scenario.first, new, scope[name]) + np.zeros((len(draws), 1))
+        values[name] = path[:, 0]
+        if name in daily or (path != path[:, :1]).any():
+            daily[name] = path
+    return dataclasses.replace(draws, values=values, daily=daily)
+
+
+def run_scenarios(
+    draws: Draws, scenarios: Sequence[Scenario], days: int, curve: str | None
+) -> tuple[pd.DataFrame, str, dict[str, Array]]:
+    """The table of outcomes, and the name and trajectories of the curve whose peak it gives."""
+    rows, curves, base = [], {}, {}
+    for name, changed in {
+        BASELINE: draws,
+        **{scenario.name: applied(draws, scenario, days) for scenario in scenarios},
+    }.items():
+        paths = changed.solve(days)
+        curve, curves[name] = outcomes.followed(changed, paths, curve)
+        totals = outcomes.totals(changed, paths)
+        averted = {f"{key}_averted": base[key] - totals[key] for key in base}
+        measures = {
+            "peak": curves[name].max(axis=1),
+            "peak_day": curves[name].argmax(axis=1) * 1.0,
+            **totals,
+            **averted,
+        }
+        rows += [
+            {"scenario": name, "outcome": key, **outcomes.summarised(values)}
+            for key, values in measures.items()
+        ]
+        base = base or totals
+    return pd.DataFrame(rows), str(curve), curves

@@ -1,0 +1,84 @@
+"""Which parameters move an outcome: partial rank correlations, and elasticities."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc, rankdata
+
+from epidence.analyses import outcomes
+from epidence.errors import InputError, suggestion
+from epidence.language.model import ReproductionNumber
+from epidence.language.priors import Array
+from epidence.solver import derived, reproduction
+from epidence.solver.draws import Draws
+
+_OVER_TIME = ("attack_rate", "cumulative_cases", "active_cases", "peak")
+
+
+def latin_hypercube(ranges: Mapping[str, tuple[float, float]], samples: int, seed: int) -> dict[str, Array]:
+    unit = qmc.LatinHypercube(len(ranges), rng=seed).random(samples)
+    return {
+        name: low + (high - low) * column
+        for (name, (low, high)), column in zip(ranges.items(), unit.T, strict=True)
+    }
+
+
+def output_of(draws: Draws, output: str, days: int, curve: str | None) -> Array:
+    model, name = draws.model, output.replace("-", "_")
+    if name in model.reproduction:
+        draws.check_signs(draws.initial_state())
+        return reproduction.named_number(draws, model.reproduction[name])
+    if name not in _OVER_TIME:
+        raise InputError(
+            f'--output cannot be "{output}". {suggestion(output, [*model.reproduction, *_OVER_TIME])}'
+        )
+    parts = []
+    for first in range(0, len(draws), 2000):
+        part = draws.take(slice(first, first + 2000))
+        paths = part.solve(days)
+        if name == "attack_rate":
+            parts.append(derived.attack_rate(paths))
+        elif name == "peak":
+            parts.append(outcomes.followed(part, paths, curve)[1].max(axis=1))
+        elif name == "active_cases":
+            parts.append(outcomes.followed(part, paths, None)[1][:, -1])
+        else:
+            totals = outcomes.totals(part, paths)
+            parts.append(totals.get("confirmed", totals["infections"]))
+    return np.concatenate(parts)
+
+
+def prcc(design: Mapping[str, Array], output: Array) -> pd.DataFrame:
+    """Each parameter's rank correlation with the output, given all the others, with Fisher's 95% interval."""
+    size, count = len(output), len(design)
+    if size < count + 10:
+        raise InputError(
+            f"{size} samples are too few for {count} parameters. Give --samples {max(10 * count, 100)} or more."
+        )
+    if np.isnan(output).any() or output.min() == output.max():
+        raise InputError(
+            "The output is undefined, or the same, over these ranges. Choose another --output, or other ranges."
+        )
+    correlations = np.corrcoef(rankdata([*design.values(), output], axis=1))
+    precision = np.linalg.inv(correlations + 1e-12 * np.eye(count + 1))
+    partial = (-precision[-1, :-1] / np.sqrt(precision[-1, -1] * precision.diagonal()[:-1])).clip(
+        -1 + 1e-12, 1 - 1e-12
+    )
+    lower, upper = (np.tanh(np.arctanh(partial) + z / np.sqrt(size - count - 2)) for z in (-1.96, 1.96))
+    return pd.DataFrame({"name": list(design), "prcc": partial, "lower": lower, "upper": upper})
+
+
+def elasticity(draws: Draws, number: ReproductionNumber, name: str) -> Array:
+    """The per cent change in the number for each per cent change in the parameter."""
+
+    def scaled(factor: float) -> Array:
+        daily = {other: path * (factor if other == name else 1) for other, path in draws.daily.items()}
+        moved = dataclasses.replace(
+            draws, values={**draws.values, name: draws.values[name] * factor}, daily=daily
+        )
+        return reproduction.named_number(moved, number)
+
+    with np.errstate(all="ignore"):
+        return ((scaled(1 + 1e-5) - scaled(1 - 1e-5)) / (2e-5 * scaled(1))).round(9) + 0.0

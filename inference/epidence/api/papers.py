@@ -1,0 +1,197 @@
+"""Rebuilding the findings on the published models, as the files in data/papers describe them."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epidence.api import inputs
+from epidence.api.baselines import least_squares
+from epidence.api.comparisons import MARKER, compare, load_comparison
+from epidence.api.explorations import contour, scenarios, sensitivity
+from epidence.api.fits import fit
+from epidence.api.points import r0, simulate
+from epidence.api.run import Run, load
+from epidence.api.strategies import control
+from epidence.files import PathLike, bundled, replacing
+from epidence.fitting.folder import is_run
+from epidence.reporting import wording
+from epidence.reporting.analysis_figures import trajectory_figure
+from epidence.reporting.page import ranking_parts
+from epidence.reporting.style import render
+from epidence.reporting.tables import to_markdown
+
+SEED = 1
+
+_ANALYSES: dict[str, Any] = {
+    function.__name__: function for function in (scenarios, contour, sensitivity, control, least_squares)
+}
+
+
+@dataclass
+class _Page:
+    """A Markdown page and its figures, held until all of it has been computed."""
+
+    name: str
+    lines: list[str]
+    files: dict[str, bytes]
+
+    def add(self, *paragraphs: str | pd.DataFrame) -> None:
+        self.lines += [
+            to_markdown(part) if isinstance(part, pd.DataFrame) else part.strip()
+            for part in paragraphs
+            if len(part)
+        ]
+
+    def figure(self, figure: Any, title: str) -> None:
+        path = f"{self.name}/{len(self.files) + 1:02}.png"
+        self.files[path] = render(figure, "png", dpi=100)
+        self.add(f"![{title}]({path})")
+
+    def write(self, folder: Path) -> None:
+        for path, content in (
+            self.files | {f"{self.name}.md": ("\n\n".join(self.lines) + "\n").encode()}
+        ).items():
+            with replacing(folder / path) as draft:
+                draft.write_bytes(content)
+
+
+def reproduce(
+    pages: str | Sequence[str] | None = None,
+    *,
+    out: PathLike = "results",
+    runs: PathLike = "runs",
+    progress: bool = True,
+) -> list[Path]:
+    """Write a page for each paper and one for their comparison. Fits are kept in `runs`, and reused from there."""
+    plans = {
+        path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
+        for path in sorted((bundled("data") / "papers").glob("*.toml"))
+    }
+    chosen = inputs.names(pages) or tuple(plans)
+    for name in chosen:
+        inputs.choice("The page", name, list(plans))
+    for name in chosen:
+        page = _Page(name, [f"# {plans[name]['title']}", plans[name]["introduction"].strip()], {})
+        (_comparisons if "comparisons" in plans[name] else _paper)(page, plans[name], Path(runs), progress)
+        page.add(f"Rebuild this page with `epidence reproduce {name}`.")
+        page.write(Path(out))
+    return [Path(out) / f"{name}.md" for name in chosen]
+
+
+def _paper(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:
+    place = runs / plan["model"]
+    run = load(place) if is_run(place) else fit(plan["model"], out=place, seed=SEED, progress=progress)
+    result, summary = run._result, run.summary
+
+    def posterior(name: str) -> str:
+        return (
+            f"{wording.figure(summary['median'][name])} ({wording.span(summary.loc[name])})"
+            if name in summary.index
+            else ""
+        )
+
+    numbers = pd.DataFrame(
+        {
+            "number": entry["label"],
+            "printed": entry.get("printed", ""),
+            "ours, at its parameters": f"{r0(plan['published'], set=entry.get('set'))[entry['name']]:.6f}",
+            "our posterior (95%)": posterior(entry["name"]),
+        }
+        for entry in plan["numbers"]
+    )
+    page.add("## Reproduction numbers", numbers, plan.get("remarks", ""), "## Our fit")
+    page.add(
+        f"```\nepidence fit {plan['model']} --seed {SEED} --out RUN\n```",
+        f"{wording.subject(result)}. Data: {result.counts.credit}",
+    )
+    page.add(
+        " ".join([*wording.verdict(result), wording.trend(result), *wording.warnings(result)]),
+        " ".join(wording.misses(result)),
+    )
+    for name in ("fit", "compartments"):
+        page.figure(run.plot(name), name)
+    parameters, lessons = result.model.parameters, run.lessons["lesson"]
+    rows = (
+        {
+            "parameter": n,
+            "value in the file": p.value,
+            "our posterior (95%)": posterior(n),
+            "lesson": lessons[n],
+        }
+        for n, p in parameters.items()
+        if p.prior
+    )
+    page.add(pd.DataFrame(rows))
+    for step in plan["steps"]:
+        _step(page, dict(step), plan, run)
+
+
+def _step(page: _Page, step: dict[str, Any], plan: dict[str, Any], run: Run) -> None:
+    title, kind, remarks, name = (
+        step.pop("title", ""),
+        step.pop("analysis"),
+        step.pop("remarks", ""),
+        step.pop("subject", plan["published"]),
+    )
+    subject, wide = run if name == "RUN" else name, step.pop("outcomes", None)
+    page.add(f"## {title}" * bool(title))
+    if kind == "simulate":
+        page.add(f"```\n{inputs.command_line([kind, name], step | {'figure': 'figure.png'})}\n```")
+        page.figure(trajectory_figure(simulate(subject, **step)), title)
+    else:
+        analysis = _ANALYSES[kind](subject, **step)
+        command = (
+            analysis.record["command"].replace(str(run._path), "RUN")
+            if name == "RUN"
+            else analysis.record["command"]
+        )
+        table = _widened(analysis.tables.get("outcomes", analysis.table), wide) if wide else analysis.table
+        page.add(f"```\n{command}\n```", table if kind != "contour" else "", " ".join(analysis.conclusion))
+        if kind != "contour" or len(step["parameters"]) > 1:
+            page.figure(analysis.plot(), title or kind)
+    page.add(remarks)
+
+
+def _widened(tidy: pd.DataFrame, outcomes: list[str]) -> pd.DataFrame:
+    """A column for each chosen outcome."""
+    cells = [
+        wording.figure(row["value"], 3 if "lower" in row else 5)
+        + (f" ({wording.span(row)})" if "lower" in row else "")
+        for row in tidy.to_dict("records")
+    ]
+    key = str(tidy.columns[0])
+    wide = (
+        tidy.assign(cell=cells)
+        .pivot(index=key, columns="outcome", values="cell")
+        .loc[tidy[key].unique(), outcomes]
+    )
+    return wide.fillna("").reset_index()
+
+
+def _comparisons(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:
+    for name, entry in plan["comparisons"].items():
+        place, options = runs / name, {key: entry[key] for key in ("start", "end")}
+        if not (place / MARKER).is_file():
+            compare(entry["models"], entry["data"], out=place, seed=SEED, progress=progress, **options)
+        comparison = load_comparison(place)
+        command = inputs.command_line(
+            ["compare", entry["models"]], {"data": entry["data"], **options, "seed": SEED}
+        )
+        page.add(
+            f"## {entry['title']}",
+            f"```\n{command}\n```",
+            entry.get("remarks", ""),
+            "\n".join(f"- {line}" for line in comparison.conclusion),
+        )
+        page.figure(comparison.plot(), entry["title"])
+        page.add(
+            *ranking_parts(comparison._ranking).values(),
+            comparison.by_series,
+            comparison.numbers,
+            " ".join(comparison._notes),
+        )
+    page.add(f"Data: {comparison._ranking.observations['credit']}")

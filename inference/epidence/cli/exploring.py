@@ -1,0 +1,155 @@
+"""scenarios, contour, sensitivity, control and reproduce."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import epidence
+from epidence.cli import options as o
+from epidence.errors import InputError
+from epidence.files import to_json
+
+app = typer.Typer()
+
+Days = Annotated[int, Option(help="The last day, counted from day 0.")]
+PeakOf = Annotated[
+    str | None,
+    Option(metavar="NAME", help="The compartment or series whose peak counts. By default, active."),
+]
+Range = Annotated[
+    list[str] | None,
+    Option("--range", metavar="NAME=LOW:HIGH", help="A parameter's range, instead of the file's."),
+]
+
+
+def _ranges(given: list[str] | None) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for name, text in o.pairs("--range", given).items():
+        try:
+            low, high = map(float, text.replace(",", ":").split(":"))
+        except ValueError:
+            raise InputError(
+                f"--range {name}={text} is not two numbers. Write it as --range {name}=0.1:0.5."
+            ) from None
+        ranges[name] = (low, high)
+    return ranges
+
+
+def _adjustments(values: o.Set, population: o.Population, start: o.Start) -> dict[str, Any]:
+    return {"set": o.pairs("--set", values), "population": population, "start": start}
+
+
+@app.command()
+def scenarios(
+    subject: o.Subject,
+    file: Annotated[Path | None, Argument(help="A file of scenarios.")] = None,
+    scenario: Annotated[
+        list[str] | None, Option(help='As in "masks: beta=-20%, gamma=0.3 from 2020-05-01". May be repeated.')
+    ] = None,
+    days: Days = 300,
+    peak_of: PeakOf = None,
+    values: o.Set = None,
+    population: o.Population = None,
+    start: o.Start = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Peaks, totals, and cases and deaths averted, under changes to parameters."""
+    if file and scenario:
+        raise InputError("Give scenarios either in a file or with --scenario, not both.")
+    analysis = epidence.scenarios(
+        subject, file or scenario or [], days=days, peak_of=peak_of, **_adjustments(values, population, start)
+    )
+    o.finish(analysis, as_json, out, force)
+
+
+@app.command()
+def contour(
+    subject: o.Subject,
+    parameters: Annotated[
+        list[str], Argument(help="One for its critical value, two for a contour, three for a region.")
+    ],
+    number: Annotated[str, Option(help="The reproduction number.")] = "R0",
+    limits: Range = None,
+    points: Annotated[int | None, Option(help="Points along each parameter.")] = None,
+    values: o.Set = None,
+    population: o.Population = None,
+    start: o.Start = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Where a reproduction number is below 1."""
+    analysis = epidence.contour(
+        subject,
+        parameters,
+        number=number,
+        ranges=_ranges(limits),
+        points=points,
+        **_adjustments(values, population, start),
+    )
+    o.finish(analysis, as_json, out, force)
+
+
+@app.command()
+def sensitivity(
+    subject: o.Subject,
+    output: Annotated[
+        str, Option(help="A reproduction number, attack_rate, cumulative_cases, active_cases or peak.")
+    ] = "R0",
+    samples: int = 1000,
+    days: Days = 300,
+    peak_of: PeakOf = None,
+    limits: Range = None,
+    seed: int = 0,
+    values: o.Set = None,
+    population: o.Population = None,
+    start: o.Start = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Which parameters move an output most: PRCCs and elasticities."""
+    analysis = epidence.sensitivity(
+        subject, output=output, samples=samples, days=days, peak_of=peak_of, ranges=_ranges(limits), seed=seed,
+        **_adjustments(values, population, start),
+    )  # fmt: skip
+    o.finish(analysis, False, out, force, to_json(analysis.record["table"]) if as_json else None)
+
+
+@app.command()
+def control(
+    subject: o.Subject,
+    days: Annotated[int | None, Option(help="Days of control. By default, the model file's.")] = None,
+    at_bounds: Annotated[
+        bool, Option("--at-bounds", help="Hold each control at its bound instead of optimising.")
+    ] = False,
+    sweeps: Annotated[int, Option(help="The most forward-backward sweeps to allow.")] = 5000,
+    values: o.Set = None,
+    population: o.Population = None,
+    start: o.Start = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Optimise the model's controls, and rank their combinations by cost-effectiveness."""
+    analysis = epidence.control(
+        subject, days=days, at_bounds=at_bounds, sweeps=sweeps, **_adjustments(values, population, start)
+    )
+    o.finish(analysis, as_json, out, force)
+
+
+@app.command()
+def reproduce(
+    pages: Annotated[list[str] | None, Argument(help="The pages to rebuild. By default, all.")] = None,
+    out: Annotated[Path, Option(help="The folder of pages.")] = Path("results"),
+    runs: Annotated[Path, Option(help="Where the fits are kept. Those already there are reused.")] = Path(
+        "runs"
+    ),
+    quiet: o.Quiet = False,
+) -> None:
+    """Rebuild the findings on the four published models of Nigeria."""
+    print(*epidence.reproduce(pages, out=out, runs=runs, progress=not quiet), sep="\n")

@@ -1,0 +1,54 @@
+"""The [controls] and [objective] sections of a model file."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from epidence.language.entries import Entry
+from epidence.language.expression import symbol, symbols, total
+from epidence.language.model import Control, Flow, Objective
+from epidence.language.scope import Scope
+
+MAX_STRATEGIES = 8
+
+
+def check_objective(root: Entry, scope: Scope, flows: Sequence[Flow]) -> Objective | None:
+    entry = root["objective"]
+    entry.allow("burden", "recovered", "days")
+    if not root["controls"].children():
+        return None
+    controlled = tuple(
+        dataclasses.replace(f, rate=scope.expand(root["flows"][f.name]["rate"], controlled=True))
+        for f in flows
+    )
+    used = symbols(flow.rate for flow in controlled)
+    controls = tuple(_control(child, used) for child in root["controls"].children())
+    if len({control.strategy for control in controls}) > MAX_STRATEGIES:
+        raise root["controls"].error(
+            f"has over {MAX_STRATEGIES} strategies, the limit", 'Give some the same "strategy".'
+        )
+    days = entry["days"].number() if entry["days"] else 100
+    if days != int(days) or days < 1:
+        raise entry["days"].error("must be a whole number above 0", "Write days = 100.")
+    burden = (
+        scope.expand(entry["burden"]) if entry["burden"] else total(map(symbol, root["infected"].names()))
+    )
+    return Objective(
+        controls,
+        controlled,
+        burden,
+        scope.expand(entry["recovered"]) if entry["recovered"] else None,
+        int(days),
+    )
+
+
+def _control(entry: Entry, used: Sequence[str]) -> Control:
+    entry.allow("upper", "cost", "strategy")
+    if not (entry["upper"] and entry["cost"] and entry["upper"].number() > 0 and entry["cost"].number() > 0):
+        raise entry.error(
+            "needs an upper bound and a cost, both above 0", "Write it as { upper = 0.5, cost = 1000 }."
+        )
+    if entry.name not in used:
+        raise entry.error("is in no flow's rate", f'Use it, as in rate = "gamma + {entry.name}".')
+    return Control(
+        entry.name, entry["upper"].number(), entry["cost"].number(), entry["strategy"].text() or entry.name
+    )
