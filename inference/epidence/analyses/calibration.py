@@ -55,9 +55,7 @@ def replicate(problem: Problem, seed: int, index: int, likelihood: str) -> dict[
     sample, _ = sample_nuts(posed, int(rng.integers(2**62)), lambda *_: None, 200, ENOUGH)
     both = np.vstack([truth, sample.flat])
     quantities = {name: x[0] for name, x in diagnostics.watched(sample.problem, both[None]).items()}
-    quantities[LOG_LIKELIHOOD] = np.nan_to_num(
-        sample.problem.with_steps(4 * sample.problem.steps).log_likelihood(both)
-    )
+    quantities[LOG_LIKELIHOOD] = np.nan_to_num(sample.problem.halved().halved().log_likelihood(both))
     found: dict[str, Any] = {
         "verdict": diagnostics.verdict_of(sample.concerns),
         "ranks": {},

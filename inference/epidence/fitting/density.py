@@ -14,10 +14,12 @@ from epidence.fitting import negative_binomial, quantiles, variation
 from epidence.fitting.negative_binomial import MAX_SHAPE, log_probability
 from epidence.fitting.quantiles import KNOTS, from_score
 from epidence.fitting.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
+from epidence.solver import kernel
+from epidence.solver.kernel import MAX_STEPS
 from epidence.solver.native import Native, call, entry_point, jit, pointer
 
-_SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps"
-_ADDRESSES = "forward adjoint fixed slots tables rows figures walks weekdays"
+_SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps refinement"
+_ADDRESSES = "forward adjoint pace fixed slots tables rows figures walks weekdays"
 RECORD = np.dtype(
     [(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)]
 )
@@ -25,6 +27,7 @@ RECORD = np.dtype(
 # The columns of `rows`, and the rows of `figures`.
 OUTPUT, FIRST, LAST, CARRIES, DISPERSION = range(5)
 COUNT, OFFSET = range(2)
+_RATE_STEP = 1.2
 
 
 @jit
@@ -71,9 +74,14 @@ def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> fl
     for j in range(p.n):
         values[slots[j, 0]], gradient[j] = from_score(tables[slots[j, 1]], scores[j])
     daily, states = np.empty((p.days + 1, p.n_walks)), np.empty((p.days + 1, p.n_states))
-    out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * p.steps * 4 + 1) * p.tape_width)
     fill_walks(walks, values, daily)
-    call(p.forward, (values, daily, p.days, p.steps, states, out, tape, wanted))
+    # RK4 turns unstable once rate × step nears 2.8, which would wall off the tail of a prior on a rate.
+    needed = call(p.pace, (values, daily, p.days, 1)) / _RATE_STEP
+    if not needed < MAX_STEPS:
+        return -math.inf
+    steps = p.refinement * max(p.steps, int(needed) + 1)
+    out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * steps * 4 + 1) * p.tape_width)
+    call(p.forward, (values, daily, p.days, steps, states, out, tape, wanted))
     apply_weekdays(weekdays, values, out, values[p.n_values :])
     means, shapes = np.empty(p.n_rows), np.empty(p.n_rows)
     possible = _means(rows, figures, out, values, means, shapes)
@@ -86,7 +94,7 @@ def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> fl
         d_out, d_values, d_daily = np.zeros(out.shape), np.zeros(p.n_values), np.empty(daily.shape)
         _pull_means(rows, values, means, shapes, d_out, d_values)
         pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
-        call(p.adjoint, (values, daily, p.days, p.steps, states, tape, d_out, d_values, d_daily))
+        call(p.adjoint, (values, daily, p.days, steps, states, tape, d_out, d_values, d_daily))
         pull_walks(walks, values, daily, d_daily, d_values)
         for j in range(p.n):
             gradient[j] *= d_values[slots[j, 0]]
@@ -114,7 +122,7 @@ def _values(address: int, count: int, scores: Any, values: Any) -> float:
 
 def log_likelihood() -> Native:
     """(record, scores, gradient, 1 if the gradient is wanted) → log-likelihood."""
-    return entry_point(_log_likelihood, "ippi", negative_binomial, quantiles, variation)
+    return entry_point(_log_likelihood, "ippi", negative_binomial, quantiles, variation, kernel)
 
 
 def batch() -> Native:

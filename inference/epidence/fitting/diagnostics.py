@@ -110,9 +110,7 @@ def halving_change(problem: Problem, scores: Array, most: int = 100) -> float:
     """The most that halving the solver's step moves the log-likelihood of these draws."""
     some = scores[spread(len(scores), most)]
     with np.errstate(invalid="ignore"):
-        change = np.abs(
-            problem.log_likelihood(some) - problem.with_steps(2 * problem.steps).log_likelihood(some)
-        )
+        change = np.abs(problem.log_likelihood(some) - problem.halved().log_likelihood(some))
     return float(np.nan_to_num(change, nan=np.inf, posinf=np.inf).max())
 
 

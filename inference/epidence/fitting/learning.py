@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from epidence.fitting.problem import Target
-from epidence.fitting.reshaping import UNITS, Layer, Reshaping
+from epidence.fitting.reshaping import LEEWAY, UNITS, Layer, Reshaping
 from epidence.language.priors import Array
 
 _MOST_DRAWS, _DECAY = 2000, 0.01
@@ -54,11 +54,15 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
             and setbacks < min(points.shape[1], 3)
             and points.shape[1] > 1
         ):
-            # The thinnest direction first. While much roughness is left, it is the first layer's own error.
-            again = len(layers) == 1 and now > 3 and not setbacks
-            direction = (
-                layers[0].weights[-1] if again else np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
-            )
+            # While much roughness is left it comes from the stiffest sheet, or from the first layer's own error.
+            if now > 3 and setbacks < 2:
+                direction = (
+                    layers[0].weights[-1]
+                    if layers and setbacks
+                    else np.linalg.eigh(_covariance(gradients))[1][:, -1]
+                )
+            else:
+                direction = np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
             layer = _fit(points[~held_out], gradients[~held_out], direction, iterations, rng)
             with np.errstate(all="ignore"):
                 moved, forces = layer.straighten(points, gradients)
@@ -67,7 +71,7 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
                 if np.abs(np.r_[moved, forces]).max() < 1e30
                 else np.inf
             )
-            setbacks += 1 + (now > 3) if after > 0.98 * now else 0
+            setbacks += after > 0.98 * now
             if after < 1.02 * now:
                 points, gradients, now = moved, forces, after
                 layers.append(layer)
@@ -108,9 +112,9 @@ def _fit(
     weights = np.vstack(
         [(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction]
     )
-    offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, np.log(width)]
+    offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, 0.0]
     biases = np.r_[bias, offsets] - weights[:-1] @ centre
-    return Layer(weights, np.vstack([biases, np.pad((outer * units).T, ((0, 0), (0, 2)))]))
+    return Layer(weights, np.vstack([biases, np.hstack([(outer * units).T, [[0, 0], [0, np.log(width)]]])]))
 
 
 def _unpack(flat: Array, size: int, scales: Array) -> list[Array]:
@@ -128,16 +132,19 @@ def _loss(
     units = np.sqrt(1 + inputs * inputs)
     slopes, raised = inputs / units, units - 1
     sheet = raised @ outer + soft @ linear + constant
-    offset, width = along - sheet[:, 0], np.exp(np.clip(sheet[:, 1], -8, 8))
+    squeeze = 1 / np.sqrt(1 + (sheet[:, 1] / LEEWAY) ** 2)
+    offset, width, bend = along - sheet[:, 0], np.exp(sheet[:, 1] * squeeze), squeeze * squeeze * squeeze
     miss = width * force + offset / width
-    loads = np.column_stack([force, force * offset + 1])
+    loads = np.column_stack([force, (force * offset + 1) * bend])
     mixed = loads @ outer.T
     pulled = mixed * slopes
     misses = across + pulled @ inner.T + loads @ linear.T
     d_pulled = misses @ inner
     d_mixed = d_pulled * slopes
-    d_offset = (d_mixed @ outer[:, 1] + misses @ linear[:, 1]) * force + miss / width
-    d_sheet = np.column_stack([-d_offset, miss * (width * force - offset / width)])
+    d_load = d_mixed @ outer[:, 1] + misses @ linear[:, 1]
+    d_offset = d_load * bend * force + miss / width
+    d_bend = -3 / LEEWAY**2 * sheet[:, 1] * squeeze * squeeze * loads[:, 1] * d_load
+    d_sheet = np.column_stack([-d_offset, miss * (width * force - offset / width) * bend + d_bend])
     d_inputs = (d_sheet @ outer.T) * slopes + d_pulled * mixed / (units * units * units)
     d_rest = np.vstack(
         [raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)]

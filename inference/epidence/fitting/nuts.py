@@ -19,8 +19,8 @@ from epidence.language.priors import Array
 CHAINS, RETRIES = 4, 3
 # Pilots sample a flattened posterior, so that the reshaping also learns the tails.
 _PILOT_POWER = 0.6
-_PILOT_DRAWS = (100, 200, 300, 300, 400)
-_SMOOTH, _STABILITY = 1.25, 1.2
+_PILOT_DRAWS = (100, 200, 300, 400)
+_SMOOTH, _STABILITY = 1.25, 1.0
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,7 @@ class _Sampler:
     def pilot(self, rounds: int) -> float:
         rough = math.inf
         for number, draws in enumerate(_PILOT_DRAWS[:rounds]):
-            settings = Settings(
-                draws, 0.9, tune=40, maxdepth=7 + (rough > 8 and number > 0) + (rough > 8 and number > 2)
-            )
+            settings = Settings(draws, 0.9, tune=40, maxdepth=8 if number and rough > 8 else 7)
             chains = self.run(f"Learning its shape, round {number + 1}", _PILOT_POWER, settings)
             self.explored.append(chains.flat)
             heights = log_posterior(self.problem, chains.flat)[0]
@@ -91,7 +89,7 @@ class _Sampler:
             )
             rough = self.relearn(150 + 100 * number)
             # The rougher the posterior still is, the more another round can save.
-            if rough < (_SMOOTH, 1.6, 4.5, 8.0, math.inf)[number]:
+            if rough < (_SMOOTH, 1.6, 6.0, math.inf)[number]:
                 break
         return rough
 

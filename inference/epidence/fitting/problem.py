@@ -54,13 +54,16 @@ def _restore(text: str, label: str, *rest: Any) -> "Problem":
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`steps` is the solver's steps a day. A problem on part of another's rows is `like` it in its unknowns."""
+    """`steps` is the solver's least steps a day: a draw with fast rates gets more. `refinement` multiplies them.
+
+    A problem on part of another's rows is `like` it in its unknowns."""
 
     model: Model
     observations: Observations
     population: float | None
     steps: int = 2
     like: "Problem | None" = None
+    refinement: int = 1
 
     def __reduce__(self) -> tuple[object, ...]:
         """Compiled parts hold addresses in this process, so a problem travels as its inputs."""
@@ -91,6 +94,9 @@ class Problem:
 
     def with_steps(self, steps: int) -> "Problem":
         return dataclasses.replace(self, steps=steps)
+
+    def halved(self) -> "Problem":
+        return dataclasses.replace(self, refinement=2 * self.refinement)
 
     def log_likelihood(self, scores: Array) -> Array:
         return self.target(scores)[0]
@@ -153,6 +159,8 @@ class Problem:
             "tape_width": self.kernel.tape_width,
             "days": self.observations.days,
             "steps": self.steps,
+            "refinement": self.refinement,
+            "pace": self.kernel.pace.address,
             "forward": self.kernel.forward.address,
             "adjoint": self.kernel.adjoint.address,
             "constant": -gammaln(table["count"].to_numpy() + 1).sum(),

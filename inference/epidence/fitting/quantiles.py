@@ -2,7 +2,7 @@
 
 Samplers work on the scores, where every prior is the same Gaussian and has no bounds. The map is a
 cubic Hermite table on the log or logit scale, so priors are data to the compiled code. The density that
-it implies is the prior's own to about 1e-6.
+it implies is the prior's own to 1e-5 or better, except at a kink.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from epidence.language.priors import Array, Prior
 from epidence.solver.native import jit
 
-REACH, PER_UNIT = 37, 32
+REACH, PER_UNIT = 37, 48
 KNOTS = 2 * REACH * PER_UNIT + 1
 
 

@@ -18,6 +18,8 @@ from epidence.language.priors import Array
 from epidence.solver.native import address_of, call, entry_point, jit, pointer
 
 UNITS = 32
+# The log thickness stays this close to its typical value. Unbounded, it digs funnels where there were no draws.
+LEEWAY = 1.5
 
 _RECORD = np.dtype(
     [
@@ -34,6 +36,7 @@ class Layer:
     thickness, and last the direction, to which all other rows are orthogonal.
 
     `mixes` [3, UNITS + 2] are the biases, then each unit's share of the middle and of the log thickness.
+    The very last is the typical log thickness.
     """
 
     weights: Array
@@ -49,7 +52,8 @@ class Layer:
             (slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k]
             for k in (0, 1)
         )
-        return middle, thickness, d_middle, d_thickness
+        squeeze = (1 + (thickness / LEEWAY) ** 2) ** -0.5
+        return middle, self.mixes[-1, -1] + thickness * squeeze, d_middle, d_thickness * squeeze[:, None] ** 3
 
     def bend(self, points: Array) -> Array:
         middle, thickness, _, _ = self.sheet(points)
@@ -144,7 +148,9 @@ def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
             middle += mixes[k, 1, i] * unit
             thickness += mixes[k, 2, i] * unit
             inputs[i] = x / unit
-        inputs[UNITS + 1] = math.exp(thickness)
+        squeeze = 1 / math.sqrt(1 + thickness * thickness / LEEWAY**2)
+        thickness = mixes[k, 2, UNITS + 1] + thickness * squeeze
+        inputs[UNITS], inputs[UNITS + 1] = squeeze * squeeze * squeeze, math.exp(thickness)
         shift = middle + (inputs[UNITS + 1] - 1) * inputs[UNITS + 2]
         for j in range(n):
             scores[j] += shift * weights[k, UNITS + 2, j]
@@ -160,7 +166,7 @@ def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
             for j in range(n):
                 force += d_scores[j] * weights[k, UNITS + 2, j]
             width = factors[UNITS + 1]
-            d_thickness = force * width * factors[UNITS + 2] + 1
+            d_thickness = (force * width * factors[UNITS + 2] + 1) * factors[UNITS]
             for i in range(UNITS):
                 factors[i] *= force * mixes[k, 1, i] + d_thickness * mixes[k, 2, i]
             factors[UNITS], factors[UNITS + 1], factors[UNITS + 2] = force, d_thickness, force * (width - 1)

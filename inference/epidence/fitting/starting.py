@@ -42,7 +42,7 @@ def solvable(problem: Problem, rng: np.random.Generator) -> Problem:
     coarse = problem.log_likelihood(scores)
     while problem.steps < MAX_STEPS:
         finer = problem.with_steps(2 * problem.steps)
-        fine = finer.log_likelihood(scores)
+        fine = problem.halved().log_likelihood(scores)
         with np.errstate(invalid="ignore"):
             if np.mean(np.abs(fine - coarse) < 0.05 * np.abs(fine)) > 0.7:
                 break

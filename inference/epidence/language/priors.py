@@ -95,7 +95,10 @@ class Prior:
         from scipy.special import ndtri
 
         below, inside, above = self._masses
-        left, right = (self._whole.cdf(values) - below) / inside, (self._whole.sf(values) - above) / inside
+        cdf, sf = self._whole.cdf(values), self._whole.sf(values)
+        # Far out in a tail, only the small one of the two keeps its digits.
+        left = (cdf - below if below < 0.5 else above + inside - sf) / inside
+        right = (sf - above if above < 0.5 else below + inside - cdf) / inside
         return np.where(left < 0.5, ndtri(np.clip(left, 1e-300, 1)), -ndtri(np.clip(right, 1e-300, 1)))
 
 

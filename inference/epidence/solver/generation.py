@@ -209,3 +209,16 @@ def rates_source(system: System) -> str:
         w.names |= {node: f"{array}[{index}]" for index, node in enumerate(nodes)}
     texts = w.compute([*system.derivatives, *system.counters.values()])
     return "\n".join([*w.lines, f"    return [{', '.join(texts)}]", ""])
+
+
+def pace_source(system: System) -> str:
+    """The fastest rate at which any state empties, from the initial state, at the first and the last day's rates."""
+    w = _Writer(system)
+    w.open("def pace(p, v, days, steps):")
+    w.line(
+        *(f"{w.names[node]} = {text}" for node, text in zip(w.states, w.compute(system.initial), strict=True))
+    )
+    w.line("fastest = 0.0", "for end in range(2):", "t = middle = end * days * 1.0")
+    w.line(*(f"{w.names[node]} = v[end * days * {len(w.today)} + {j}]" for j, node in enumerate(w.today)))
+    w.line(*(f"fastest = max(fastest, {text})" for text in w.compute(list(dict.fromkeys(system.exits)))))
+    return "\n".join([*w.lines, "    return fastest", ""])

@@ -42,6 +42,10 @@ class Kernel:
     def adjoint(self) -> Native:
         return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE)
 
+    @cached_property
+    def pace(self) -> Native:
+        return _from_source(generation.pace_source(self.system), "pace", "ppii")
+
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
         days = len(daily) - 1

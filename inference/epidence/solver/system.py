@@ -27,12 +27,13 @@ class System:
     """`counters` are integrated over each day; `levels` are read at its end.
 
     The states are the compartments, then any queues of delayed reports. A `varying` parameter takes
-    a value of its own on each day.
+    a value of its own on each day. `exits` are the rates at which states empty.
     """
 
     states: tuple[str, ...]
     initial: tuple[Node, ...]
     derivatives: tuple[Node, ...]
+    exits: tuple[Node, ...]
     counters: Mapping[str, Node]
     levels: Mapping[str, Node]
     constants: tuple[str, ...]
@@ -49,8 +50,10 @@ def build_system(
 ) -> System:
     initial = dict(model.initial)
     derivatives = dict.fromkeys(model.compartments, ZERO)
+    exits: dict[str, Node] = {}
     for flow in model.flows:
         if flow.source:
+            exits[flow.source] = exits.get(flow.source, ZERO) + flow.rate
             derivatives[flow.source] -= flow.flux
         if flow.target:
             derivatives[flow.target] += flow.flux
@@ -65,7 +68,8 @@ def build_system(
             initial[lagged] = substitute(
                 [signal], {**model.initial, TIME.name: ZERO, SWITCH_TIME.name: ZERO}
             )[0]
-            derivatives[lagged] = (signal - symbol(lagged)) * (ONE / series.delay)
+            exits[lagged] = ONE / series.delay
+            derivatives[lagged] = (signal - symbol(lagged)) * exits[lagged]
             signal = symbol(lagged)
         (levels if series.level else counters)[name] = signal
     counters = _departures(model, counters) | counters
@@ -88,6 +92,7 @@ def build_system(
         states=tuple(initial),
         initial=tuple(initial.values()),
         derivatives=tuple(daily(derivatives).values()),
+        exits=tuple(daily(exits).values()),
         counters=daily(counters),
         levels=daily(levels),
         constants=(*model.parameters, *settings),

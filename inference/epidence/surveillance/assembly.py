@@ -146,7 +146,7 @@ class Assembly:
         """A weekday that is always blank is carried to the next report. Any other blank may be lost."""
         counts = counts.loc[counts.first_valid_index() : counts.last_valid_index()]
         blank = counts.isna()
-        by_weekday = blank.groupby(counts.index.weekday)
+        by_weekday = blank.groupby(counts.index.day_of_week)
         lost = counts.index[
             blank & ~((by_weekday.transform("mean") > 0.7) & (by_weekday.transform("sum") > 1))
         ]

@@ -79,7 +79,7 @@ def parts(
 ) -> list[np.ndarray]:
     """Groups of records that add up to the whole, with nothing counted twice."""
     rows = np.arange(len(values)) if rows is None else rows
-    if level == len(column.places):
+    if level == len(column.places) or not len(rows):
         return [rows]
     place = column.places[level]
     codes = place.codes[rows]

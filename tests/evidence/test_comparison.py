@@ -1,0 +1,160 @@
+import dataclasses
+import json
+import shutil
+import warnings
+
+import arviz as az
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import epidence
+from epidence.analyses.calibration import simulated
+from epidence.api.inputs import open_model, open_source
+from epidence.evidence.bridge import bridge_evidence
+from epidence.evidence.comparison import stacking_weights
+from epidence.evidence.contest import fair_problems
+from epidence.evidence.prior_width import FACTOR, evidence_changes
+from epidence.evidence.scores import leave_future_out, leave_one_out, smoothed
+from epidence.fitting.nuts import sample_nuts
+from epidence.fitting.window import Choices
+from outbreaks import SIR, fit, posed, silent
+
+
+@pytest.fixture(scope="module")
+def rival(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rival") / "slow-recovery"
+    fit("sir", "boarding-school", set={"gamma": 0.3}, out=folder, draws=500)
+    return folder
+
+
+def test_smoothed_weights_follow_their_ratios():
+    ratios = np.random.default_rng(0).normal(0, 0.3, 2000)
+    assert smoothed(ratios)[0] == pytest.approx(ratios - logsumexp(ratios), abs=0.3)
+
+
+def test_leaving_one_out_matches_arviz(school):
+    with warnings.catch_warnings(action="ignore"):
+        assert leave_one_out(school._result).total == pytest.approx(az.loo(school.trace).elpd, abs=0.05)
+
+
+def test_leaving_the_future_out_is_a_ratio_of_evidences(school):
+    past = fit("sir", "boarding-school", end="1978-01-30")
+    scores = leave_future_out(school._result, 1, silent)
+    assert list(scores.dates.index) == [10, 11, 12, 13, 14]
+    assert scores.total == pytest.approx(
+        school.record["log_evidence"] - past.record["log_evidence"], abs=0.35
+    )
+
+
+def test_the_priors_width_matches_a_refit():
+    def run(width):
+        return fit(
+            "sir",
+            "boarding-school",
+            priors={name: f"LogNormal(0, {0.4 * width})" for name in ("beta", "gamma")},
+            draws=500,
+        )
+
+    base = run(1)
+    assert evidence_changes(base._result)[1] == pytest.approx(
+        run(FACTOR).record["log_evidence"] - base.record["log_evidence"], abs=0.06
+    )
+
+
+def test_stacking_gives_each_model_its_share_of_the_dates():
+    assert stacking_weights(np.array([[0, -50]] * 3 + [[-50, 0]], float)) == pytest.approx(
+        [0.75, 0.25], abs=1e-4
+    )
+
+
+def test_the_command(command, school_folder, rival, tmp_path):
+    code, out, _ = command("compare", rival, school_folder, "--json", "--out", tmp_path / "c", "--seed", 1)
+    best, other = json.loads(out)["models"]
+    assert (code, best["model"], other["model"]) == (0, "run", "slow-recovery")
+    assert best["probability"] == pytest.approx(
+        1 / (1 + np.exp(other["log_evidence"] - best["log_evidence"]))
+    )
+    assert other["elpd_loo_diff"] < 0 and other["elpd_lfo_diff"] < 0
+    assert "favours run over slow-recovery" in json.loads(out)["conclusion"][0]
+    page = (tmp_path / "c" / "report.html").read_text()
+    assert epidence.report(tmp_path / "c", figures="pdf", tables="latex").read_text() == page
+
+
+def test_a_tie_is_called_one_and_the_average_lies_between(school):
+    comparison = epidence.compare([school, school], future=False, progress=False)
+    assert "within its error" in comparison.conclusion[0]
+    assert "the ranking depends on the priors' width" in " ".join(comparison.conclusion)
+    medians = comparison.numbers.query("name == 'R_start'")["median"]
+    assert list(medians) == pytest.approx([school.summary["median"]["R_start"]] * 3, rel=0.01)
+
+
+def test_a_failed_run_is_not_ranked(school_folder, rival, tmp_path):
+    failed = shutil.copytree(school_folder, tmp_path / "failed")
+    (failed / "run.json").write_text(
+        (failed / "run.json").read_text().replace('"verdict": "pass"', '"verdict": "fail"')
+    )
+    comparison = epidence.compare([failed, rival], future=False, progress=False)
+    assert list(comparison.table["probability"].isna()) == [False, True]
+    assert "having failed their diagnostics: failed" in comparison.conclusion[0]
+
+
+def test_different_observations_are_refused(command, school_folder, tmp_path):
+    fit("sir", "boarding-school", end="1978-02-01", out=tmp_path / "short", draws=300)
+    code, _, error = command("compare", school_folder, tmp_path / "short")
+    assert code == 2
+    assert "window: 1978-01-21 to 1978-02-04 against 1978-01-21 to 1978-02-01" in error
+
+
+def test_the_contest_is_fair(write):
+    odd = write("odd.toml", SIR.replace('["infection"] }', '["infection"], dispersion = 0 }'))
+    models = {name: open_model(name) for name in (odd, "musa2021", "seird")}
+    problems, notes = fair_problems(models, open_source("example").counts(), Choices())
+    assert (
+        len(
+            {
+                (p.observations.digest, p.population, p.unknowns.scalars["dispersion_confirmed"])
+                for p, _ in problems.values()
+            }
+        )
+        == 1
+    )
+    assert problems[odd][0].observations.series == ["confirmed", "removed"]
+    assert "hidden_infections" in problems[odd][0].unknowns.scalars
+    assert sum("first infections" in note for note in notes) == 1
+
+
+def test_models_are_fitted_first(tmp_path):
+    comparison = epidence.compare(
+        ["sir", "seir"],
+        "boarding-school",
+        out=tmp_path / "c",
+        future=False,
+        draws=300,
+        seed=1,
+        progress=False,
+    )
+    assert set(comparison.table["model"]) == {"sir", "seir"}
+    assert epidence.load(tmp_path / "c" / "seir").record["settings"]["population"] == 763
+
+
+@pytest.mark.slow
+def test_the_true_one_of_two_rivals_usually_wins(write):
+    waning = SIR.replace(
+        "[parameters]",
+        'waning = { from = "R", to = "S", rate = "omega" }\n[parameters]\nomega = { prior = "LogNormal(log(0.15), 0.5)" }',
+    )
+    rivals = [posed(model, "boarding-school") for model in ("sir", write("sirs.toml", waning))]
+    for truth, problem in enumerate(rivals):
+        wins = 0
+        for seed in range(40):
+            observations = simulated(problem, np.random.default_rng([truth, seed]), "increments")[
+                1
+            ].observations
+            fits = (
+                sample_nuts(dataclasses.replace(rival, observations=observations), seed, silent, 300, 200)
+                for rival in rivals
+            )
+            wins += np.argmax([bridge_evidence(*found, seed)[0] for found in fits]) == truth
+        print(f"rival {truth} wins {wins} of 40")
+        assert wins >= 28

@@ -1,0 +1,103 @@
+import dataclasses
+import hashlib
+import http.server
+import threading
+from functools import partial
+
+import pandas as pd
+import pytest
+
+import epidence
+from epidence import InputError
+from epidence.surveillance.catalogue import DataSet
+from epidence.surveillance.reading import Source
+
+CONTENT = b"date,cases\n2020-03-01,1\n"
+
+
+def test_national_original_reads_as_the_tidy_file(originals, tidy):
+    expected = pd.read_csv(tidy / "nigeria.csv", parse_dates=["date"])
+    for data in ("nigeria", originals / "ncdc-covid19-dailyupdates.csv", tidy / "nigeria.csv"):
+        table = epidence.read_data(data)
+        pd.testing.assert_frame_equal(table, expected, check_dtype=False)
+    findings = "\n".join(table.attrs["findings"])
+    assert all(
+        date in findings for date in ("2020-08-04", "2020-08-14", "2020-09-16", "2020-10-17", "2020-09-10")
+    )
+
+
+def test_states_originals_read_as_the_tidy_files(originals, tidy):
+    populations = pd.read_csv(tidy / "nigeria_states_population.csv", index_col="region")["population"]
+    named, long = Source("nigeria-states"), Source(tidy / "nigeria_states.csv")
+    files = Source(sorted(originals.glob("*states-daily*")))
+    assert named.regions() == sorted(populations.index)
+    for region, rows in pd.read_csv(
+        tidy / "nigeria_states.csv", parse_dates=["date"], index_col="date"
+    ).groupby("region"):
+        assert named.counts(region).population == populations[region]
+        for counts in (
+            named.counts(region),
+            long.counts(region),
+            files.counts(region.replace("Nasarawa", "Nassarawa")),
+        ):
+            assert list(counts.frame.index) == list(rows.index)
+            assert (
+                counts.frame[["confirmed", "recovered", "deaths"]].to_numpy()
+                == rows.drop(columns="region").to_numpy()
+            ).all()
+
+
+class Quiet(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def served(write, tmp_path, monkeypatch):
+    write("a.csv", CONTENT)
+    monkeypatch.delenv("EPIDENCE_DATA", raising=False)
+    monkeypatch.setenv("EPIDENCE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with http.server.HTTPServer(("127.0.0.1", 0), partial(Quiet, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield (
+            server,
+            DataSet(
+                "mine",
+                "",
+                "",
+                ["a.csv"],
+                f"http://127.0.0.1:{server.server_port}/",
+                {"a.csv": hashlib.sha256(CONTENT).hexdigest()},
+            ),
+        )
+        server.shutdown()
+
+
+def test_a_download_happens_once(served, tmp_path):
+    assert served[1].paths()[0].read_bytes() == CONTENT
+    (tmp_path / "a.csv").unlink()
+    assert served[1].paths()[0].read_bytes() == CONTENT
+
+
+def test_a_wrong_hash_is_refused(served, tmp_path, monkeypatch):
+    wrong = dataclasses.replace(served[1], sha256={"a.csv": "0" * 64})
+    with pytest.raises(InputError, match="another checksum"):
+        wrong.paths()
+    monkeypatch.setenv("EPIDENCE_DATA", str(tmp_path))
+    with pytest.raises(InputError, match="differs from the original"):
+        wrong.paths()
+    assert served[1].paths() == [tmp_path / "a.csv"]
+
+
+def test_offline_says_what_to_do(served):
+    served[0].shutdown()
+    served[0].server_close()
+    with pytest.raises(InputError, match="EPIDENCE_DATA"):
+        served[1].paths()
+
+
+def test_the_example_is_labelled_as_simulated():
+    table = epidence.read_data("example")
+    assert "Simulated" in table.attrs["credit"]
+    assert table[["confirmed", "active", "deaths"]].notna().all(axis=None)
