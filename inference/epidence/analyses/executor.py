@@ -46,7 +46,7 @@ def run_tasks[K: Hashable](
             client.submit(_guarded, function, *arguments, pure=False, priority=-order): key
             for order, (key, arguments) in enumerate(tasks.items())
         }
-        for future in as_completed(keys):
+        for future in as_completed(keys, loop=client.loop):
             key = keys.pop(future)
             yield key, _guarded(future.result)
 

@@ -108,7 +108,6 @@ def load(path: PathLike) -> Result:
             index_col="name",
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
         summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(
             float
@@ -154,7 +153,7 @@ def load(path: PathLike) -> Result:
 
 
 def _dated(path: Path) -> pd.DataFrame:
-    frame = pd.read_csv(path, index_col="date", float_precision="round_trip")
+    frame = pd.read_csv(path, index_col="date")
     return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(frame.index, format="ISO8601")).as_unit("s"))
 
 

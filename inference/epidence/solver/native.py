@@ -164,8 +164,10 @@ def in_chunks(count: int, work: Callable[[slice], object], size: int = 128) -> N
         for part in parts:
             work(part)
         return
-    pool = ThreadPoolExecutor(cores())
-    try:
-        list(pool.map(work, parts))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    list(_pool(cores(), os.getpid()).map(work, parts))
+
+
+@functools.cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, because new threads share one core for longer than most batches last. A forked process gets its own."""
+    return ThreadPoolExecutor(threads)
