@@ -62,14 +62,10 @@ def school_quadrature():
         return np.r_[-beta * s * i / 763, beta * s * i / 763 - gamma * i]
 
     start = np.repeat([762.0, 1.0], len(beta))
-    ill = integrate.solve_ivp(rates, (0, 14), start, "DOP853", np.arange(1, 15), rtol=1e-9, atol=1e-9).y[
-        len(beta) :
-    ]
+    ill = integrate.solve_ivp(rates, (0, 14), start, "DOP853", np.arange(1, 15), rtol=1e-9, atol=1e-9).y[len(beta) :]
     shape = np.exp(-log_d)[:, None, None]
     density = stats.nbinom.logpmf(IN_BED, shape, shape / (shape + ill)).sum(axis=2)
-    density += stats.truncnorm.logpdf(beta, -2, np.inf, 2, 1) + stats.truncnorm.logpdf(
-        gamma, -0.8, np.inf, 0.4, 0.5
-    )
+    density += stats.truncnorm.logpdf(beta, -2, np.inf, 2, 1) + stats.truncnorm.logpdf(gamma, -0.8, np.inf, 0.4, 0.5)
     density += (stats.expon.logpdf(np.exp(log_d), scale=0.2) + log_d)[:, None]
     weights, moments = np.exp(density - logsumexp(density)), {}
     for name, x in {

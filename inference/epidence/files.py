@@ -51,27 +51,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if max(size, len(content)) > limit:
-        raise InputError(
-            f"{path}: the file is over the limit of {limit // 10**6:,} MB. Keep only what you need."
-        )
+        raise InputError(f"{path}: the file is over the limit of {limit // 10**6:,} MB. Keep only what you need.")
     return content
 
 
-def decode(content: bytes, label: str) -> tuple[str, str]:
-    """The text with Unix line ends, and the encoding that it was in."""
+def decode(content: bytes, label: str) -> str:
+    """The text, with Unix line ends."""
     encoding = _encoding(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeError:
-        text = "\0"
-    text = text.rstrip("\0\x1a") if text != "\0" else text
-    if "\0" in text:
-        raise InputError(
-            f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8."
-        )
+    text = content.decode(encoding, "replace").rstrip("\0\x1a")
+    if text.count("\0") > max(2, len(text) / 500):
+        raise InputError(f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", ""), encoding
+    return text.replace("\ufeff", "").replace("\0", "")
 
 
 def _encoding(content: bytes) -> str:
@@ -84,7 +76,11 @@ def _encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(content)
+        # A legacy page hardly ever forms a UTF-8 letter by chance, so a file with one has only stray bytes.
+        head_text = content[:2_000_000].decode("utf-8", "replace")
+        strays = head_text.count("\ufffd")
+        if not 0 < strays <= len(re.findall(r"[^\x00-\x7f]", head_text)) / 2:
+            return _code_page(content)
     return "utf-8"
 
 
@@ -136,9 +132,7 @@ def check_folder(path: PathLike, marker: str, force: bool) -> None:
                     f"{target} already holds results. Choose another --out, or give --force to replace them."
                 )
         if Path.cwd().is_relative_to(target.resolve()):
-            raise InputError(
-                f"{target} is the folder that you are in. Give a new folder inside it, as in --out run."
-            )
+            raise InputError(f"{target} is the folder that you are in. Give a new folder inside it, as in --out run.")
         nearest = next(folder for folder in target.absolute().parents if folder.exists())
         Path(tempfile.mkdtemp(dir=nearest)).rmdir()
     except OSError as error:
@@ -150,9 +144,7 @@ def replacing_folder(path: PathLike, marker: str, force: bool) -> Iterator[Path]
     """A folder to fill, which takes the place of `path` only once it is complete."""
     check_folder(path, marker, force)
     target = Path(path).resolve()
-    draft, old = (
-        target.with_name(f".{target.name[:100]}.{state}-{uuid.uuid4().hex[:8]}") for state in ("new", "old")
-    )
+    draft, old = (target.with_name(f".{target.name[:100]}.{state}-{uuid.uuid4().hex[:8]}") for state in ("new", "old"))
     try:
         draft.mkdir(parents=True)
         yield draft
@@ -211,13 +203,9 @@ def safe_names(names: Iterable[str]) -> dict[str, str]:
     cases = Counter(name.casefold() for name in given)
     safe = {}
     for name in given:
-        plain = re.sub(
-            r"[^A-Za-z0-9 _-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        )
+        plain = re.sub(r"[^A-Za-z0-9 _-]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
         plain = plain.strip(" -")[:60]
         reserved = re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d|", plain, re.IGNORECASE)
         unchanged = plain == name and not reserved and cases[name.casefold()] == 1
-        safe[name] = (
-            name if unchanged else f"{plain}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
-        )
+        safe[name] = name if unchanged else f"{plain}_{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
     return safe

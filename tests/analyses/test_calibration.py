@@ -48,9 +48,7 @@ def test_it_runs_on_two_workers_and_resumes(tmp_path):
         ("seird", 200, "totals"),
     ],
 )
-def test_calibration_passes_with_the_right_likelihood_and_fails_with_a_wrong_one(
-    model, replicates, likelihood
-):
+def test_calibration_passes_with_the_right_likelihood_and_fails_with_a_wrong_one(model, replicates, likelihood):
     found = epidence.calibrate(model, replicates=replicates, likelihood=likelihood, seed=1, progress=False)
     print(found)
     assert found.record["passed"] == (likelihood == "increments")

@@ -6,10 +6,9 @@ import epidence
 from epidence.analyses.control import ControlProblem, incremental
 from outbreaks import SIR, at_point, fit
 
-CONTROLLED = SIR.replace("beta * I / N", "(1 - u) * beta * I / N").replace(
-    'rate = "gamma"', 'rate = "gamma + w"'
-) + (
-    "[controls]\nu = { upper = 0.6, cost = 150 }\nw = { upper = 0.5, cost = 400 }\n[objective]\ndays = 15\nrecovered = 'R'"
+CONTROLLED = SIR.replace("beta * I / N", "(1 - u) * beta * I / N").replace('rate = "gamma"', 'rate = "gamma + w"') + (
+    "[controls]\nu = { upper = 0.6, cost = 150 }\nw = { upper = 0.5, cost = 400 }\n[objective]\ndays ="
+    " 15\nrecovered = 'R'"
 )
 
 
@@ -42,9 +41,7 @@ def test_adewoles_optimum_matches_a_direct_search_without_costates():
     def cost(knots):
         return (
             problem.cost(
-                np.column_stack(
-                    [np.interp(np.arange(100), [0, 10, 20, 35, 60, 99], x) for x in knots.reshape(4, 6)]
-                )
+                np.column_stack([np.interp(np.arange(100), [0, 10, 20, 35, 60, 99], x) for x in knots.reshape(4, 6)])
                 * problem.upper
             )[0]
             / 1e5

@@ -15,9 +15,7 @@ def test_a_scenario_from_a_day_matches_scipy(write):
         return [-force, force - 0.5 * y[1]]
 
     s, i = integrate.solve_ivp(rates, (0, 30), [762, 1], t_eval=np.arange(31), rtol=1e-10, atol=1e-10).y
-    file = write(
-        "s.toml", 'format = 1\n[scenarios]\nclosure = { set = { beta = "-50%" }, from = 2020-01-05 }'
-    )
+    file = write("s.toml", 'format = 1\n[scenarios]\nclosure = { set = { beta = "-50%" }, from = 2020-01-05 }')
     for given in (file, ["closure: beta=0.85 from 4"], {"closure": {"set": {"beta": "beta / 2"}, "from": 4}}):
         table = (
             epidence.scenarios("sir", given, days=30, start="2020-01-01")
@@ -45,14 +43,11 @@ def test_thresholds_from_a_run(school):
         list(school.summary.loc["gamma", ["median", "lower", "upper"]]), rel=0.03
     )
     grid = epidence.contour(school, "beta", ranges={"beta": (0.5, 0.6)}, points=2).tables["grid"]
-    assert grid["probability_below_1"][0] == pytest.approx(
-        (school.trace["posterior"]["gamma"] > 0.5).mean().item()
-    )
+    assert grid["probability_below_1"][0] == pytest.approx((school.trace["posterior"]["gamma"] > 0.5).mean().item())
 
 
 @pytest.mark.parametrize(
-    ("model", "names"),
-    [("agaba2020", "beta,omega,p"), ("nwankwo2024", "eps_m,c_m"), ("adewole2021", "beta0,rho_i")],
+    ("model", "names"), [("agaba2020", "beta,omega,p"), ("nwankwo2024", "eps_m,c_m"), ("adewole2021", "beta0,rho_i")]
 )
 def test_the_threshold_is_that_of_the_jacobians_eigenvalues(model, names, tmp_path):
     found = epidence.contour(model, names, points=9)
@@ -71,11 +66,7 @@ def test_the_eigenvalue_check_can_fail(write):
 @pytest.mark.parametrize(
     ("model", "output", "expected"),
     [
-        (
-            "musa2021",
-            "R0",
-            {"alpha": 0.89, "sigma": 0.62, "beta": 0.59, "eta_a": -0.59, "rho": -0.26, "tau": -0.23},
-        ),
+        ("musa2021", "R0", {"alpha": 0.89, "sigma": 0.62, "beta": 0.59, "eta_a": -0.59, "rho": -0.26, "tau": -0.23}),
         ("musa2021-published", "attack_rate", {"alpha": 0.88, "beta": 0.71, "sigma": 0.63, "eta_a": -0.59}),
         ("adewole2021", "R0", {"rho_i": -0.99, "rho_a": -0.77, "beta1": 0.06}),
         ("nwankwo2024", "R0", {"beta_c": 0.69, "eta_s": 0.62, "eps_m": -0.58, "c_m": -0.57, "rho_s": 0.47}),
@@ -83,9 +74,7 @@ def test_the_eigenvalue_check_can_fail(write):
 )
 def test_prccs_match_the_recomputed_ones(command, model, output, expected):
     records = json.loads(command("sensitivity", model, "--output", output, "--samples", 5000, "--json")[1])
-    assert {row["name"]: row["prcc"] for row in records if row["name"] in expected} == pytest.approx(
-        expected, abs=0.05
-    )
+    assert {row["name"]: row["prcc"] for row in records if row["name"] in expected} == pytest.approx(expected, abs=0.05)
 
 
 def test_prcc_is_the_correlation_of_residual_ranks():

@@ -15,9 +15,7 @@ FIT = "fit sir boarding-school --out OUT "
 
 def test_help_imports_nothing_heavy():
     code = "import sys, epidence.cli; print({'numpy', 'pandas', 'pymc', 'numba'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
-    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
 
 
 def test_fit_prints_the_answer_and_a_command_that_repeats_it(command, tmp_path, school):
@@ -55,16 +53,11 @@ def test_r0_and_simulate_take_a_model_or_a_run(command, school_folder, school, t
 
 def test_data_and_models(command, write):
     code, out, error = command("data", "example")
-    assert (code, out.splitlines()[:2]) == (
-        0,
-        ["date,confirmed,active,recovered,deaths", "2020-03-29,111,107,3,1"],
-    )
+    assert (code, out.splitlines()[:2]) == (0, ["date,confirmed,active,recovered,deaths", "2020-03-29,111,107,3,1"])
     assert "cumulative" in error
     assert "nigeria-states" in command("data")[1]
     assert "nwankwo2024-published" in command("models")[1]
-    assert epidence.r0(write("m.toml", command("models", "agaba2020-published")[1]))["R0"] == pytest.approx(
-        1.903968
-    )
+    assert epidence.r0(write("m.toml", command("models", "agaba2020-published")[1]))["R0"] == pytest.approx(1.903968)
     assert "def adjoint" in command("models", "sir", "--code")[1]
 
 

@@ -42,18 +42,13 @@ def test_leaving_the_future_out_is_a_ratio_of_evidences(school):
     past = fit("sir", "boarding-school", end="1978-01-30")
     scores = leave_future_out(school._result, 1, silent)
     assert list(scores.dates.index) == [10, 11, 12, 13, 14]
-    assert scores.total == pytest.approx(
-        school.record["log_evidence"] - past.record["log_evidence"], abs=0.35
-    )
+    assert scores.total == pytest.approx(school.record["log_evidence"] - past.record["log_evidence"], abs=0.35)
 
 
 def test_the_priors_width_matches_a_refit():
     def run(width):
         return fit(
-            "sir",
-            "boarding-school",
-            priors={name: f"LogNormal(0, {0.4 * width})" for name in ("beta", "gamma")},
-            draws=500,
+            "sir", "boarding-school", priors=dict.fromkeys(("beta", "gamma"), f"LogNormal(0, {0.4 * width})"), draws=500
         )
 
     base = run(1)
@@ -63,18 +58,14 @@ def test_the_priors_width_matches_a_refit():
 
 
 def test_stacking_gives_each_model_its_share_of_the_dates():
-    assert stacking_weights(np.array([[0, -50]] * 3 + [[-50, 0]], float)) == pytest.approx(
-        [0.75, 0.25], abs=1e-4
-    )
+    assert stacking_weights(np.array([[0, -50]] * 3 + [[-50, 0]], float)) == pytest.approx([0.75, 0.25], abs=1e-4)
 
 
 def test_the_command(command, school_folder, rival, tmp_path):
     code, out, _ = command("compare", rival, school_folder, "--json", "--out", tmp_path / "c", "--seed", 1)
     best, other = json.loads(out)["models"]
     assert (code, best["model"], other["model"]) == (0, "run", "slow-recovery")
-    assert best["probability"] == pytest.approx(
-        1 / (1 + np.exp(other["log_evidence"] - best["log_evidence"]))
-    )
+    assert best["probability"] == pytest.approx(1 / (1 + np.exp(other["log_evidence"] - best["log_evidence"])))
     assert other["elpd_loo_diff"] < 0 and other["elpd_lfo_diff"] < 0
     assert "favours run over slow-recovery" in json.loads(out)["conclusion"][0]
     page = (tmp_path / "c" / "report.html").read_text()
@@ -126,13 +117,7 @@ def test_the_contest_is_fair(write):
 
 def test_models_are_fitted_first(tmp_path):
     comparison = epidence.compare(
-        ["sir", "seir"],
-        "boarding-school",
-        out=tmp_path / "c",
-        future=False,
-        draws=300,
-        seed=1,
-        progress=False,
+        ["sir", "seir"], "boarding-school", out=tmp_path / "c", future=False, draws=300, seed=1, progress=False
     )
     assert set(comparison.table["model"]) == {"sir", "seir"}
     assert epidence.load(tmp_path / "c" / "seir").record["settings"]["population"] == 763
@@ -142,15 +127,14 @@ def test_models_are_fitted_first(tmp_path):
 def test_the_true_one_of_two_rivals_usually_wins(write):
     waning = SIR.replace(
         "[parameters]",
-        'waning = { from = "R", to = "S", rate = "omega" }\n[parameters]\nomega = { prior = "LogNormal(log(0.15), 0.5)" }',
+        'waning = { from = "R", to = "S", rate = "omega" }\n[parameters]\nomega = { prior = "LogNormal(log(0.15),'
+        ' 0.5)" }',
     )
     rivals = [posed(model, "boarding-school") for model in ("sir", write("sirs.toml", waning))]
     for truth, problem in enumerate(rivals):
         wins = 0
         for seed in range(40):
-            observations = simulated(problem, np.random.default_rng([truth, seed]), "increments")[
-                1
-            ].observations
+            observations = simulated(problem, np.random.default_rng([truth, seed]), "increments")[1].observations
             fits = (
                 sample_nuts(dataclasses.replace(rival, observations=observations), seed, silent, 300, 200)
                 for rival in rivals

@@ -21,10 +21,7 @@ def test_the_bridges_error_allows_for_autocorrelation():
         chains = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.standard_normal((4, 700)))[:, 200:]
         found.append(
             bridge(
-                *(
-                    3 + stats.norm.logpdf(x) - stats.norm.logpdf(x, 1, 1.5)
-                    for x in (chains, rng.normal(1, 1.5, 2000))
-                )
+                *(3 + stats.norm.logpdf(x) - stats.norm.logpdf(x, 1, 1.5) for x in (chains, rng.normal(1, 1.5, 2000)))
             )
         )
     estimates, errors = np.array(found).T
@@ -51,9 +48,7 @@ def test_smc_weighs_two_modes(write):
         'beta = { prior = "TruncatedNormal(mu=2, sigma=1, lower=0)"', 'x = { prior = "Normal(0.4, 1)"'
     )
     run = fit(write("m.toml", text), "boarding-school", sampler="smc", draws=500)
-    assert (run.trace["posterior"]["x"] > 0).mean().item() == pytest.approx(
-        1 / (1 + np.exp(-0.8 * 1.317)), abs=0.05
-    )
+    assert (run.trace["posterior"]["x"] > 0).mean().item() == pytest.approx(1 / (1 + np.exp(-0.8 * 1.317)), abs=0.05)
 
 
 @pytest.mark.slow
@@ -66,15 +61,7 @@ def test_the_estimators_agree_on_nigeria_and_state_their_errors_honestly(origina
         found["smc"].append((particles.record["log_evidence"], particles.record["log_evidence_se"]))
         values = [problem.unknowns.flat(problem.values(sample.flat)) for sample in (chains, particles)]
         gap = np.abs(values[0].mean(axis=0) - values[1].mean(axis=0)) / values[0].std(axis=0)
-        print(
-            seed,
-            found["bridge"][-1],
-            found["smc"][-1],
-            gap.max(),
-            chains.concerns,
-            particles.concerns,
-            flush=True,
-        )
+        print(seed, found["bridge"][-1], found["smc"][-1], gap.max(), chains.concerns, particles.concerns, flush=True)
         gaps.append(gap.max())
     (one, one_error), (other, other_error) = (np.array(found[name]).T for name in found)
     print("spread", one.std(ddof=1), other.std(ddof=1), "stated", one_error.mean(), other_error.mean())

@@ -47,9 +47,7 @@ def test_the_folder_holds_what_the_format_promises(school_folder):
             "log_prior",
             "observed_data",
         } <= set(tree.children)
-        assert az.rhat(tree)["beta"].item() == pytest.approx(
-            epidence.load(school_folder).summary["r_hat"]["beta"]
-        )
+        assert az.rhat(tree)["beta"].item() == pytest.approx(epidence.load(school_folder).summary["r_hat"]["beta"])
 
 
 def test_an_interrupted_save_leaves_the_earlier_result_whole(school, copy, monkeypatch):
@@ -71,9 +69,7 @@ def test_nothing_is_replaced_unasked_and_never_a_strangers_folder(school, copy):
         school.save(copy.parent, force=True)
 
 
-@pytest.mark.parametrize(
-    "name", ["run.json", "posterior.nc", "summary.csv", "rt.csv", "data.csv", "model.toml"]
-)
+@pytest.mark.parametrize("name", ["run.json", "posterior.nc", "summary.csv", "rt.csv", "data.csv", "model.toml"])
 @pytest.mark.parametrize("content", [None, b"{}"])
 def test_a_damaged_folder_names_the_file(copy, name, content):
     (copy / name).write_bytes(content) if content else (copy / name).unlink()

@@ -22,9 +22,7 @@ from epidence.solver.native import compiled
 from outbreaks import SIR, posed
 
 DATA = epidence.read_data("example")
-EVERYTHING = (
-    'extends = "seird"\nobserve.confirmed = { flows = ["onset"], fraction = "reporting", weekday = true }'
-)
+EVERYTHING = 'extends = "seird"\nobserve.confirmed = { flows = ["onset"], fraction = "reporting", weekday = true }'
 
 
 def differences(function, point):
@@ -47,10 +45,7 @@ def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson()
 
     def exact(y, mean, r):
         return (
-            mpmath.loggamma(y + r)
-            - mpmath.loggamma(r)
-            + y * mpmath.log(mean / (r + mean))
-            - r * mpmath.log1p(mean / r)
+            mpmath.loggamma(y + r) - mpmath.loggamma(r) + y * mpmath.log(mean / (r + mean)) - r * mpmath.log1p(mean / r)
         )
 
     with mpmath.workdps(50):
@@ -61,13 +56,9 @@ def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson()
             strict=True,
         ):
             d_mean, d_shape, at = np.array([mean]), np.array([r]), tuple(map(mpmath.mpf, (y, mean, r)))
-            assert native(np.array([y]), d_mean, d_shape) == pytest.approx(
-                float(exact(*at)), rel=1e-10, abs=1e-8
-            )
+            assert native(np.array([y]), d_mean, d_shape) == pytest.approx(float(exact(*at)), rel=1e-10, abs=1e-8)
             assert d_mean[0] == pytest.approx(float(mpmath.diff(exact, at, (0, 1, 0))), rel=1e-9)
-            assert r * d_shape[0] == pytest.approx(
-                float(r * mpmath.diff(exact, at, (0, 0, 1))), rel=1e-8, abs=1e-6
-            )
+            assert r * d_shape[0] == pytest.approx(float(r * mpmath.diff(exact, at, (0, 0, 1))), rel=1e-8, abs=1e-6)
 
 
 @pytest.fixture(params=["increments", "totals", "gaps", "walk and weekdays"])
@@ -86,12 +77,9 @@ def test_the_compiled_likelihood_matches_scipy_and_its_gradient_matches_differen
     shape = 1 / predictive.dispersions(problem, values)
     (total,), (gradient,) = problem.target(scores, gradient=True)
     assert total == pytest.approx(
-        stats.nbinom.logpmf(problem.observations.rows["count"], shape, shape / (shape + means)).sum(),
-        rel=1e-5,
+        stats.nbinom.logpmf(problem.observations.rows["count"], shape, shape / (shape + means)).sum(), rel=1e-5
     )
-    assert np.linalg.norm(gradient - differences(problem.log_likelihood, scores[0])) < 1e-6 * np.linalg.norm(
-        gradient
-    )
+    assert np.linalg.norm(gradient - differences(problem.log_likelihood, scores[0])) < 1e-6 * np.linalg.norm(gradient)
 
 
 @pytest.mark.parametrize("mode", ["NUMBA", "FAST_COMPILE"])
@@ -105,9 +93,7 @@ def test_the_pymc_model_is_the_same_posterior(write, mode):
     model = remove_value_transforms(pickle.loads(cloudpickle.dumps(build_pymc_model(problem))))
     outputs = [model.varlogp, model.datalogp, *pt.grad(model.datalogp, model.value_vars)]
     values = problem.values(scores)
-    prior, likelihood, *slopes = model.compile_fn(outputs, mode=mode)(
-        {name: x[0] for name, x in values.items()}
-    )
+    prior, likelihood, *slopes = model.compile_fn(outputs, mode=mode)({name: x[0] for name, x in values.items()})
     flat = problem.unknowns.flat(values)[0]
     assert prior == pytest.approx(
         sum(own.log_density(x) for own, x in zip(problem.unknowns.priors, flat, strict=True)), abs=1e-5
@@ -137,8 +123,7 @@ def test_a_reshaping_keeps_the_density_with_its_jacobian():
     )
     assert gradient == pytest.approx(differences(lambda x: target(x)[0], points[0]), rel=1e-4, abs=1e-4)
     assert (
-        roughness(points, target(points, gradient=True)[1])
-        < roughness(scores, log_posterior(problem, scores)[1]) / 2
+        roughness(points, target(points, gradient=True)[1]) < roughness(scores, log_posterior(problem, scores)[1]) / 2
     )
 
 
@@ -173,11 +158,7 @@ def test_the_baseline_is_the_last_report_by_day_0_and_is_not_scored():
     observations = posed("seird", DATA[::7], start="2020-04-08").observations
     assert observations.baseline["confirmed"] == DATA["confirmed"][7]
     first = observations.rows.iloc[0]
-    assert (first["first"], first["last"], first["count"]) == (
-        4,
-        11,
-        DATA["confirmed"][21] - DATA["confirmed"][14],
-    )
+    assert (first["first"], first["last"], first["count"]) == (4, 11, DATA["confirmed"][21] - DATA["confirmed"][14])
     early = posed("seird", DATA, start="2020-03-25").observations
     assert (early.baseline, early.rows["count"][0], early.rows["last"][0]) == ({}, 111, 4)
 

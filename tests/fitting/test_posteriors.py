@@ -36,9 +36,7 @@ def test_the_boarding_school_matches_quadrature_and_stan(school):
         assert draws.std() == pytest.approx(sd, abs=4 * az.mcse(draws, method="sd"))
     published = {"beta": (1.74, 0.05), "gamma": (0.54, 0.04), "R0": (3.21, 0.27)}
     for name, expected in published.items():
-        assert tuple(school.summary.loc[name, ["mean", "sd"]]) == pytest.approx(
-            expected, abs=0.1 * expected[1] + 0.005
-        )
+        assert tuple(school.summary.loc[name, ["mean", "sd"]]) == pytest.approx(expected, abs=0.1 * expected[1] + 0.005)
 
 
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(school, monkeypatch):
@@ -98,10 +96,7 @@ def test_a_constant_rate_misses_two_waves(write):
     days = np.arange(120)
     waves = 5 + 300 * np.exp(-(((days - 30) / 10) ** 2)) + 500 * np.exp(-(((days - 90) / 10) ** 2))
     data = pd.DataFrame(
-        {
-            "date": pd.date_range("2021-01-01", periods=120),
-            "new cases": np.random.default_rng(0).poisson(waves),
-        }
+        {"date": pd.date_range("2021-01-01", periods=120), "new cases": np.random.default_rng(0).poisson(waves)}
     )
     run = fit("sir", data, population=1e5, draws=300)
     assert "The model misses the data in confirmed" in str(run)
@@ -152,6 +147,4 @@ def test_weekly_reports_agree_with_daily_ones_on_growth(originals):
 def test_the_example_recovers_its_true_reproduction_numbers():
     run, truth = fit("musa2021", "example"), epidence.r0(bundled("data") / "example.toml")
     assert run.verdict == "pass"
-    assert all(
-        run.summary["lower"][name] < truth[name] < run.summary["upper"][name] for name in truth["conditions"]
-    )
+    assert all(run.summary["lower"][name] < truth[name] < run.summary["upper"][name] for name in truth["conditions"])

@@ -66,8 +66,7 @@ def test_derivatives_match_differences():
 
 @settings(max_examples=400)
 @given(
-    st.text()
-    | st.lists(st.sampled_from([*"ab1.()+-*/^,'\"= ", "step(", "ramp(", "baseline(", "1e999"])).map("".join)
+    st.text() | st.lists(st.sampled_from([*"ab1.()+-*/^,'\"= ", "step(", "ramp(", "baseline(", "1e999"])).map("".join)
 )
 def test_any_text_gives_an_expression_or_an_error(text):
     try:

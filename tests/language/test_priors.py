@@ -41,9 +41,7 @@ def test_density_is_pymcs(text):
     prior = parse_prior(text)
     values = prior.from_score([-2.0, 0.1, 1.5])
     theirs = eval("pm." + text.replace("(", ".dist(", 1))
-    assert prior.log_density(values) == pytest.approx(
-        pm.logp(theirs, values).eval(mode="FAST_COMPILE"), abs=1e-5
-    )
+    assert prior.log_density(values) == pytest.approx(pm.logp(theirs, values).eval(mode="FAST_COMPILE"), abs=1e-5)
 
 
 def test_a_truncated_prior_keeps_its_normalising_constant():

@@ -22,9 +22,7 @@ def folder(tmp_path_factory):
     (place / "m.toml").write_text(
         re.sub(r'(?m)(^name|^description|reason) = "[^"]*"', lambda m: f"{m[1]} = '{HOSTILE}'", SIR)
     )
-    data = pd.DataFrame(
-        {"date": pd.date_range("1978-01-21", periods=15), "region": HOSTILE, "active": [1, *IN_BED]}
-    )
+    data = pd.DataFrame({"date": pd.date_range("1978-01-21", periods=15), "region": HOSTILE, "active": [1, *IN_BED]})
     fit(place / "m.toml", data, region=HOSTILE, out=place / "run", draws=500)
     return place / "run"
 
@@ -49,9 +47,7 @@ def test_in_a_browser(folder, width):
 
     address, faults, requests = (folder / "report.html").as_uri(), [], []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(
-            viewport={"width": width, "height": 800}
-        )
+        page = playwright.chromium.launch(executable_path=browser).new_page(viewport={"width": width, "height": 800})
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda request: requests.append(request.url))
@@ -71,8 +67,7 @@ def test_in_a_browser(folder, width):
 
 
 @pytest.mark.parametrize(
-    ("kind", "start", "tables"),
-    [("svg", b"<?xml", "csv"), ("pdf", b"%PDF", "latex"), ("png", b"\x89PNG", None)],
+    ("kind", "start", "tables"), [("svg", b"<?xml", "csv"), ("pdf", b"%PDF", "latex"), ("png", b"\x89PNG", None)]
 )
 def test_figures_and_tables_as_files(folder, tmp_path, kind, start, tables):
     epidence.report(folder, out=tmp_path / "r.html", figures=kind, tables=tables)

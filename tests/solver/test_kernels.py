@@ -29,16 +29,9 @@ def test_random_models_match_scipy(seed):
     rng = np.random.default_rng(seed)
     size = rng.integers(3, 8)
     # The position `size` is the outside.
-    flows = [
-        (0, 1, 1),
-        *((*rng.choice(size + 1, 2, replace=False), rng.integers(len(RATES))) for _ in range(2 * size)),
-    ]
+    flows = [(0, 1, 1), *((*rng.choice(size + 1, 2, replace=False), rng.integers(len(RATES))) for _ in range(2 * size))]
     constants, start = rng.uniform(0.02, 1.2, len(flows)), rng.uniform(1, 500, size)
-    lines = [
-        f"compartments = {[f'X{i}' for i in range(size)]}",
-        "infected = ['X1']",
-        "defaults.start = 2020-01-01",
-    ]
+    lines = [f"compartments = {[f'X{i}' for i in range(size)]}", "infected = ['X1']", "defaults.start = 2020-01-01"]
     lines += [f"initial.X{i} = {x}" for i, x in enumerate(start)]
     for j, (source, target, kind) in enumerate(flows):
         ends = "".join(f'{end} = "X{i}", ' for end, i in (("from", source), ("to", target)) if i < size)
@@ -63,8 +56,7 @@ def test_the_method_is_of_fourth_order():
     kernel = kernel_for(draws.model, ())
     (constants,), (daily,) = draws.inputs(kernel, 14)
     errors = [
-        np.abs(kernel.solve(constants, daily, n)[0] - kernel.solve(constants, daily, 256)[0]).max()
-        for n in (8, 16)
+        np.abs(kernel.solve(constants, daily, n)[0] - kernel.solve(constants, daily, 256)[0]).max() for n in (8, 16)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.15)
 
@@ -80,13 +72,10 @@ def test_the_adjoint_matches_extrapolated_differences(name):
 
     def difference(shift):
         return (
-            (kernel.solve(constants + shift, daily, 4)[1] - kernel.solve(constants - shift, daily, 4)[1])
-            * weights
+            (kernel.solve(constants + shift, daily, 4)[1] - kernel.solve(constants - shift, daily, 4)[1]) * weights
         ).sum()
 
-    numerical = [
-        (8 * difference(shift) - difference(2 * shift)) / 12e-4 for shift in 1e-4 * np.diag(scale)[:count]
-    ]
+    numerical = [(8 * difference(shift) - difference(2 * shift)) / 12e-4 for shift in 1e-4 * np.diag(scale)[:count]]
     exact = (kernel.pullback(constants, daily, 4, weights)[0] * scale)[:count]
     assert np.linalg.norm(exact - numerical) < 1e-6 * np.linalg.norm(exact)
 
@@ -105,15 +94,13 @@ def test_impossible_rates_are_refused(values, message):
 
 
 def test_a_delay_is_an_exponential_wait():
-    text = SIR.replace(
-        '{ flows = ["infection"] }', '{ flows = ["recovery"], fraction = 0.5, delay = 4 }'
-    ).replace("value = 1.7", "value = 0")
+    text = SIR.replace('{ flows = ["infection"] }', '{ flows = ["recovery"], fraction = 0.5, delay = 4 }').replace(
+        "value = 1.7", "value = 0"
+    )
     days = np.arange(11)
     # A flux of e^(-t/2) / 4, through a lag of 4 days that starts in balance.
     total = 0.25 * (8 * (1 - np.exp(-days / 4)) - 2 * (1 - np.exp(-days / 2)))
-    assert at_point(model_from_text(text)).solve(10).outputs["confirmed"][0].cumsum() == pytest.approx(
-        total, rel=1e-4
-    )
+    assert at_point(model_from_text(text)).solve(10).outputs["confirmed"][0].cumsum() == pytest.approx(total, rel=1e-4)
 
 
 def test_models_of_one_shape_share_a_cache_that_may_be_damaged(write, tmp_path):
@@ -122,9 +109,7 @@ def test_models_of_one_shape_share_a_cache_that_may_be_damaged(write, tmp_path):
         code = f"import epidence; print(epidence.simulate({str(path)!r}, 3, set={{'beta': 0}})['I'][3])"
         environment = os.environ | {"EPIDENCE_CACHE": str(tmp_path / "cache")}
         return float(
-            subprocess.run(
-                [sys.executable, "-c", code], env=environment, capture_output=True, check=True
-            ).stdout
+            subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True).stdout
         )
 
     assert [final_size(2), final_size(3)] == pytest.approx(np.exp([-3, -4.5]), rel=1e-4)

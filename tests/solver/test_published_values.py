@@ -36,9 +36,7 @@ def test_reproduction_numbers(model, suffix, values, name, printed):
 def test_musa(write):
     mixed = epidence.r0(write("m.toml", 'extends = "musa2021-published"\nreproduction.R0 = false'))
     assert f"{mixed['R0']:.6f}" == "1.673629"
-    assert mixed["R_start"] == pytest.approx(
-        mixed["R0"] * 2.06e8 / (2.06e8 + 148)
-    )  # day 0's N counts the 148 infected
+    assert mixed["R_start"] == pytest.approx(mixed["R0"] * 2.06e8 / (2.06e8 + 148))  # day 0's N counts the 148 infected
     path = epidence.simulate("musa2021-published", 300)
     assert list(path["I"][[10, 36, 75]]) == near([303.2, 2759.1, 14491.0])
     assert (path["I"].max(), path["I"].idxmax(), path["D"][75]) == (near(24_172), 123, near(8837.4))
@@ -47,9 +45,9 @@ def test_musa(write):
 
 def test_musa_scenarios_and_attack_rate():
     changes = ["b: beta=-2.6%", "a: alpha=+6.52%", "s: sigma=-17.39%"]
-    table = epidence.scenarios("musa2021-published", changes, peak_of="I").table.set_index(
-        ["outcome", "scenario"]
-    )["value"]
+    table = epidence.scenarios("musa2021-published", changes, peak_of="I").table.set_index(["outcome", "scenario"])[
+        "value"
+    ]
     assert list(table["peak"][["b", "a", "s"]]) == near([11_785, 99_503, 23_607])
     assert list(table["peak_day"][["b", "a", "s"]]) == [109, 169, 122]
     assert table["infections"]["baseline"] / 2.06e8 == near(0.004846)
@@ -67,8 +65,7 @@ def test_agaba():
 
 
 @pytest.mark.parametrize(
-    ("name", "critical"),
-    [("beta", 0.82722), ("omega", 0.85387), ("p", 0.78842), ("phi", np.nan), ("q", np.nan)],
+    ("name", "critical"), [("beta", 0.82722), ("omega", 0.85387), ("p", 0.78842), ("phi", np.nan), ("q", np.nan)]
 )
 def test_agaba_thresholds(name, critical):
     assert epidence.contour("agaba2020-published", name).table["critical"][0] == pytest.approx(
@@ -95,9 +92,7 @@ def test_nwankwo_scenarios():
         "alpha1=*2, alpha4=*2": 114,
         "alpha1=*2, alpha3=*2": 164,
     }
-    found = epidence.scenarios(
-        "nwankwo2024-published", list(expected), days=400, population=7e6, set=COLUMN_C
-    )
+    found = epidence.scenarios("nwankwo2024-published", list(expected), days=400, population=7e6, set=COLUMN_C)
     table = found.table.set_index(["outcome", "scenario"])["value"]
     assert dict(table["confirmed"]) == pytest.approx(expected | {"baseline": 11_255}, rel=1e-3, abs=0.5)
     assert table["peak_day"]["baseline"] == 157

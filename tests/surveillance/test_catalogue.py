@@ -21,9 +21,7 @@ def test_national_original_reads_as_the_tidy_file(originals, tidy):
         table = epidence.read_data(data)
         pd.testing.assert_frame_equal(table, expected, check_dtype=False)
     findings = "\n".join(table.attrs["findings"])
-    assert all(
-        date in findings for date in ("2020-08-04", "2020-08-14", "2020-09-16", "2020-10-17", "2020-09-10")
-    )
+    assert all(date in findings for date in ("2020-08-04", "2020-08-14", "2020-09-16", "2020-10-17", "2020-09-10"))
 
 
 def test_states_originals_read_as_the_tidy_files(originals, tidy):
@@ -31,9 +29,9 @@ def test_states_originals_read_as_the_tidy_files(originals, tidy):
     named, long = Source("nigeria-states"), Source(tidy / "nigeria_states.csv")
     files = Source(sorted(originals.glob("*states-daily*")))
     assert named.regions() == sorted(populations.index)
-    for region, rows in pd.read_csv(
-        tidy / "nigeria_states.csv", parse_dates=["date"], index_col="date"
-    ).groupby("region"):
+    for region, rows in pd.read_csv(tidy / "nigeria_states.csv", parse_dates=["date"], index_col="date").groupby(
+        "region"
+    ):
         assert named.counts(region).population == populations[region]
         for counts in (
             named.counts(region),
@@ -42,8 +40,7 @@ def test_states_originals_read_as_the_tidy_files(originals, tidy):
         ):
             assert list(counts.frame.index) == list(rows.index)
             assert (
-                counts.frame[["confirmed", "recovered", "deaths"]].to_numpy()
-                == rows.drop(columns="region").to_numpy()
+                counts.frame[["confirmed", "recovered", "deaths"]].to_numpy() == rows.drop(columns="region").to_numpy()
             ).all()
 
 

@@ -64,9 +64,7 @@ def test_weekends_without_reports_become_longer_intervals():
     assert "Saturday, Sunday" in treated(table)[1]
 
 
-@pytest.mark.parametrize(
-    ("value", "finding"), [(0, "drops to 0"), (60 * 24, "stops being updated on 2021-03-26")]
-)
+@pytest.mark.parametrize(("value", "finding"), [(0, "drops to 0"), (60 * 24, "stops being updated on 2021-03-26")])
 def test_recoveries_that_stop_are_missing(value, finding):
     table, findings = treated(changed("recovered", slice(25, None), value))
     assert finding in findings
@@ -84,9 +82,7 @@ def test_active_that_does_not_add_up():
 
 
 def test_a_blank_daily_count_is_not_scored_as_zero():
-    daily = pd.DataFrame(
-        {"date": DATES[:14], "new cases": [10, 12, 9, 11, 10, None, 12, 10, 9, 11, 10, 12, 9, 11]}
-    )
+    daily = pd.DataFrame({"date": DATES[:14], "new cases": [10, 12, 9, 11, 10, None, 12, 10, 9, 11, 10, 12, 9, 11]})
     rows = posed("seir", daily).observations.rows
     assert (rows["last"] - rows["first"] == 1).all()
     assert len(rows) == 11

@@ -11,10 +11,7 @@ import epidence
 from epidence import InputError
 
 DATES = pd.date_range("2020-03-08", periods=12)
-NEW, DIED = (
-    np.array([3, 5, 2, 9, 14, 11, 20, 17, 31, 26, 40, 38]),
-    np.array([0, 0, 1, 0, 2, 1, 0, 3, 1, 2, 0, 4]),
-)
+NEW, DIED = (np.array([3, 5, 2, 9, 14, 11, 20, 17, 31, 26, 40, 38]), np.array([0, 0, 1, 0, 2, 1, 0, 3, 1, 2, 0, 4]))
 CASES, DEATHS = NEW.cumsum(), DIED.cumsum()
 TIDY = pd.DataFrame({"date": DATES, "confirmed": CASES, "deaths": DEATHS})
 
@@ -39,7 +36,8 @@ def check(table, factor=1, names=("confirmed", "deaths")):
 AGENCIES = {
     "WHO": "Date_reported,Country_code,Country,WHO_region,New_cases,Cumulative_cases,New_deaths,Cumulative_deaths\n"
     + rows("{d:%Y-%m-%d},NA,Namibia,AFRO,{n},{c},{x},{k}\n{d:%Y-%m-%d},PE,Peru,AMRO,0,9,0,1"),
-    "ECDC": "dateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId,countryterritoryCode,popData2019,continentExp,"
+    "ECDC": "dateRep,day,month,year,cases,deaths,countriesAndTerritories,geoId,"
+    "countryterritoryCode,popData2019,continentExp,"
     "Cumulative_number_for_14_days_of_COVID-19_cases_per_100000\n"
     + rows(
         "{d:%d/%m/%Y},{d.day},{d.month},{d.year},{n},{x},Namibia,NA,NAM,2494524,Africa,1.5\n{d:%d/%m/%Y},{d.day},3,2020,1,0,Peru,PE,PER,9,America,"
@@ -54,11 +52,8 @@ AGENCIES = {
     "series in a column": "Country,Day,Indicator,Value\n"
     + rows("Namibia,{d:%d %b %Y},Cases,{c}\nNamibia,{d:%d %b %Y},Deaths,{k}\nPeru,{d:%d %b %Y},Cases,1"),
     "a total beside its parts": "date,country,province,cases,deaths\n"
-    + rows(
-        "{d:%F},Namibia,,{c},{k}\n{d:%F},Namibia,Erongo,{c},0\n{d:%F},Namibia,Kunene,0,{k}\n{d:%F},Peru,,1,0"
-    ),
-    "an unknown name for regions": "date,wilaya,cases,deaths\n"
-    + rows("{d:%F},Namibia,{c},{k}\n{d:%F},Peru,1,0"),
+    + rows("{d:%F},Namibia,,{c},{k}\n{d:%F},Namibia,Erongo,{c},0\n{d:%F},Namibia,Kunene,0,{k}\n{d:%F},Peru,,1,0"),
+    "an unknown name for regions": "date,wilaya,cases,deaths\n" + rows("{d:%F},Namibia,{c},{k}\n{d:%F},Peru,1,0"),
 }
 
 
@@ -70,7 +65,8 @@ def test_agencies(write, agency):
 
 
 def test_ecdc_weeks(write):
-    header = "country,country_code,continent,population,indicator,weekly_count,year_week,rate_14_day,cumulative_count,source\n"
+    header = "country,country_code,continent,population,indicator,weekly_count,year_week,"
+    header += "rate_14_day,cumulative_count,source\n"
     body = "".join(
         f"Peru,PER,America,9,{kind},1,{week},,{n},x\n"
         for kind in ("cases", "deaths")
@@ -86,7 +82,8 @@ def test_johns_hopkins_sums_provinces_over_one_file_a_series(write):
     files = [
         write(
             f"time_series_covid19_{name}_global.csv",
-            f'{header}\nAruba,Netherlands,12.5,-69.9,{across(x)}\n,Netherlands,52.1,5.2,{across(9 * x)}\n,"Korea, South",35.9,127.7,{across(x)}\n',
+            f'{header}\nAruba,Netherlands,12.5,-69.9,{across(x)}\n,Netherlands,52.1,5.2,{across(9 * x)}\n,"Korea,'
+            f' South",35.9,127.7,{across(x)}\n',
         )
         for name, x in (("confirmed", CASES), ("deaths", DEATHS))
     ]
@@ -107,10 +104,7 @@ def test_johns_hopkins_counties(write):
     places = [("Adams", "Ohio"), ("Allen", "Ohio"), ("Adams", "Idaho")]
     path = write(
         "time_series_covid19_deaths_US.csv",
-        header
-        + "".join(
-            f'\n1,US,USA,840,1.0,{c},{s},US,1.5,2.5,"{c}, {s}",500,{across(DEATHS)}' for c, s in places
-        ),
+        header + "".join(f'\n1,US,USA,840,1.0,{c},{s},US,1.5,2.5,"{c}, {s}",500,{across(DEATHS)}' for c, s in places),
     )
     check(table := epidence.read_data(path, region="Ohio"), 2, ["deaths"])
     assert table.attrs["population"] == 1000
@@ -152,8 +146,7 @@ def test_containers(write, tmp_path):
 def test_a_line_list(write):
     deaths = iter(np.repeat(DATES, DIED).strftime("%d/%m/%Y"))
     people = [
-        f"{i},{20 + i % 50},F,{date:%d/%m/%Y},{next(deaths, '')}\n"
-        for i, date in enumerate(np.repeat(DATES, NEW))
+        f"{i},{20 + i % 50},F,{date:%d/%m/%Y},{next(deaths, '')}\n" for i, date in enumerate(np.repeat(DATES, NEW))
     ]
     check(epidence.read_data(write("x.csv", "case_id,age,sex,date_report,date_death\n" + "".join(people))))
 
@@ -179,10 +172,7 @@ def test_a_stated_kind_wins():
         (b"\x1f\x8b\x08junk", "cannot be opened"),
         (b"PK\x03\x04junk", "cannot be opened"),
         ("2020-03-01,1\n2020-03-02,2\n", "no header"),
-        (
-            "date,cases\n2020-03-01,1\n2020-03-02,2\n2020-03-03,lots\n",
-            'line 4, confirmed: "lots" is not a count',
-        ),
+        ("date,cases\n2020-03-01,1\n2020-03-02,2\n2020-03-03,lots\n", 'line 4, confirmed: "lots" is not a count'),
         ("date,cases\n2020-03-01,1\n2020-03-02,2\n2020-02-30,3\n", 'line 4: "2020-02-30"'),
         ("date,cases\n2020-03-01,900\n2020-03-02,1,200\n", "line 3: there are 3 cells"),
         ("date,cases\n01/03/2020,1\n02/03/2020,2\n", "--date-format"),

@@ -12,12 +12,25 @@ import epidence
 from epidence import InputError
 
 DATES = [
-    *(lambda d, form=form: d.strftime(form) for form in (
-        "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y", "%B %d, %Y", "%a, %d %b %Y",
-        "%Y-%m-%dT23:30:00-05:00", "%m/%d/%Y 5:00 PM", "%G-W%V-%u",
-    )),
+    *(
+        lambda d, form=form: d.strftime(form)
+        for form in (
+            "%Y-%m-%d",
+            "%d/%m/%Y",
+            "%m/%d/%y",
+            "%d.%m.%Y",
+            "%Y/%m/%d",
+            "%Y%m%d",
+            "%d-%b-%y",
+            "%B %d, %Y",
+            "%a, %d %b %Y",
+            "%Y-%m-%dT23:30:00-05:00",
+            "%m/%d/%Y 5:00 PM",
+            "%G-W%V-%u",
+        )
+    ),
     lambda d: str((d - dt.date(1899, 12, 30)).days),
-]  # fmt: skip
+]
 NUMBERS = [
     str,
     "{:,}".format,
@@ -41,13 +54,7 @@ def grids(layout, names, dates, cases, deaths, other):
         return [[[date, first, second], *zip(dates, cases, deaths, strict=True)]]
     if layout == "regions down":
         ours = [(d, "Côte", c, k) for d, c, k in zip(dates, cases, deaths, strict=True)]
-        return [
-            [
-                [date, region, first, second],
-                *ours,
-                *((d, "Togo", o, o) for d, o in zip(dates, other, strict=True)),
-            ]
-        ]
+        return [[[date, region, first, second], *ours, *((d, "Togo", o, o) for d, o in zip(dates, other, strict=True))]]
     pairs = ((first, cases), (second, deaths))
     if layout == "series down":
         return [
@@ -63,10 +70,18 @@ def grids(layout, names, dates, cases, deaths, other):
 
 @settings(max_examples=250)
 @given(
-    st.dates(dt.date(1995, 1, 1), dt.date(2035, 1, 1)), st.integers(0, 10**6), st.sampled_from(LAYOUTS), st.sampled_from(NAMES),
-    st.sampled_from(DATES), st.sampled_from(NUMBERS), st.sampled_from(",;\t|"), st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from([str, str.upper, str.lower]), st.booleans(), st.booleans(),
-)  # fmt: skip
+    st.dates(dt.date(1995, 1, 1), dt.date(2035, 1, 1)),
+    st.integers(0, 10**6),
+    st.sampled_from(LAYOUTS),
+    st.sampled_from(NAMES),
+    st.sampled_from(DATES),
+    st.sampled_from(NUMBERS),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from([str, str.upper, str.lower]),
+    st.booleans(),
+    st.booleans(),
+)
 def test_a_series_reads_the_same_however_it_is_written(
     tmp_path_factory, first, seed, layout, names, spell, number, separator, encoding, case, per_period, untidy
 ):
@@ -95,7 +110,7 @@ def test_a_series_reads_the_same_however_it_is_written(
         files[-1].write_bytes(text.getvalue().encode(encoding))
     table = epidence.read_data(files, region=None if "series" in layout else "cote")
     assert list(table["date"].dt.date) == dates
-    assert (table[["confirmed", "deaths"]].to_numpy().T == new[:2].cumsum(axis=1)).all()
+    assert (new[:2].cumsum(axis=1) == table[["confirmed", "deaths"]].to_numpy().T).all()
 
 
 @pytest.mark.parametrize(
@@ -120,8 +135,7 @@ def test_weeks_and_other_calendars(write, header, cells, last):
 
 
 @pytest.mark.parametrize(
-    ("stated", "last"),
-    [("day-first", "2020-03-02"), ("month-first", "2020-02-03"), ("%d/%m/%Y", "2020-03-02")],
+    ("stated", "last"), [("day-first", "2020-03-02"), ("month-first", "2020-02-03"), ("%d/%m/%Y", "2020-03-02")]
 )
 def test_a_stated_date_format(write, stated, last):
     path = write("x.csv", "date,cases\n01/03/2020,1\n02/03/2020,2\n")
@@ -129,16 +143,46 @@ def test_a_stated_date_format(write, stated, last):
 
 
 def test_totals_rows_and_footnote_marks(write):
-    table = epidence.read_data(
-        write("x.csv", "date,new cases\n2020-03-01,4\n2020-03-02,6*\nTotal,10\n* provisional\n")
-    )
+    table = epidence.read_data(write("x.csv", "date,new cases\n2020-03-01,4\n2020-03-02,6*\nTotal,10\n* provisional\n"))
     assert list(table["confirmed"]) == [4, 10]
 
 
 _CELLS = st.sampled_from(
-    ["", "date", "cases", "deaths", "active", "recovered", "region", "age", "id", "week", "year", "value", "type", "population", "Total", "A",
-     "2020-03-01", "2020-03-02", "2020-03-20", "13/3/20", "2020-W09", "0", "1", "7", "-2", "1,5", "1.000", "1e999", "44000", "NA", '"', "²"]
-)  # fmt: skip
+    [
+        "",
+        "date",
+        "cases",
+        "deaths",
+        "active",
+        "recovered",
+        "region",
+        "age",
+        "id",
+        "week",
+        "year",
+        "value",
+        "type",
+        "population",
+        "Total",
+        "A",
+        "2020-03-01",
+        "2020-03-02",
+        "2020-03-20",
+        "13/3/20",
+        "2020-W09",
+        "0",
+        "1",
+        "7",
+        "-2",
+        "1,5",
+        "1.000",
+        "1e999",
+        "44000",
+        "NA",
+        '"',
+        "²",
+    ]
+)
 _HEADERS = st.sampled_from(
     [
         "",

@@ -32,16 +32,12 @@ def simulated(problem: Problem, rng: np.random.Generator, likelihood: str) -> tu
     truth = prior_scores(problem, 1, rng)
     values, rows = problem.values(truth), problem.observations.rows
     means = predictive.expected(problem, values, problem.draws(values).solve(problem.observations.days))
-    rows = rows.assign(
-        count=predictive.simulate_counts(means, predictive.dispersions(problem, values), rng)[0]
-    )
+    rows = rows.assign(count=predictive.simulate_counts(means, predictive.dispersions(problem, values), rng)[0])
     if likelihood == "totals":
         counted = rows["kind"] == "increment"
         base = rows["series"].map(problem.observations.baseline).fillna(0.0) * counted
         totals = rows.groupby("series")["count"].cumsum() + base
-        rows = rows.assign(
-            count=totals.where(counted, rows["count"]), offset=base * ~rows["series"].duplicated()
-        )
+        rows = rows.assign(count=totals.where(counted, rows["count"]), offset=base * ~rows["series"].duplicated())
         rows["kind"] = rows["kind"].mask(counted, "total")
     return truth, dataclasses.replace(
         problem, observations=dataclasses.replace(problem.observations, rows=rows, likelihood=likelihood)
@@ -93,9 +89,7 @@ def uniformity(ranks: Sequence[np.ndarray]) -> list[float]:
     rng, null = np.random.default_rng(0), {}
     for count in sorted(set(map(len, ranks))):
         null[count] = _least_tail(rng.integers(RANKED_DRAWS + 1, size=(40_000, count), dtype=np.int8))
-    return [
-        float((1 + (null[len(own)] <= _least_tail(own)).sum()) / (1 + len(null[len(own)]))) for own in ranks
-    ]
+    return [float((1 + (null[len(own)] <= _least_tail(own)).sum()) / (1 + len(null[len(own)]))) for own in ranks]
 
 
 @dataclass(frozen=True)
@@ -115,9 +109,7 @@ def assess(replicates: Sequence[dict[str, Any]]) -> Calibration:
     ranks, count = pd.DataFrame([one["ranks"] for one in replicates]), len(replicates)
     if ranks.empty:
         raise InputError(f"No replicate could be fitted. The first failed so:\n{replicates[0]['reason']}")
-    table = pd.DataFrame(
-        {"p_value": uniformity([ranks[name].dropna().to_numpy(int) for name in ranks])}, ranks.columns
-    )
+    table = pd.DataFrame({"p_value": uniformity([ranks[name].dropna().to_numpy(int) for name in ranks])}, ranks.columns)
     empty = sum(one["verdict"] == "error" for one in replicates)
     for level in (50, 95):
         inside = pd.DataFrame([one[f"inside_{level}"] for one in replicates]).astype(float)
@@ -135,10 +127,12 @@ def assess(replicates: Sequence[dict[str, Any]]) -> Calibration:
             else f"the ranks of all {len(table)} quantities are consistent with uniform"
         )
         + f" (family-wise at {FAMILY_ERROR:.0%}, {count} replicates).",
-        f"{failed} of {count} fits failed, {empty} of them without draws; all are counted, and over a tenth would fail the test.",
+        f"{failed} of {count} fits failed, {empty} of them without draws; all are counted, and over a tenth would"
+        " fail the test.",
     ]
     if "R0" in table.index:
         lines.append(
-            f"R0's 95% interval held the truth in {table['coverage_95']['R0']:.1%} ± {table['coverage_95_se']['R0']:.1%} of them."
+            f"R0's 95% interval held the truth in {table['coverage_95']['R0']:.1%} ±"
+            f" {table['coverage_95_se']['R0']:.1%} of them."
         )
     return Calibration(table.rename_axis("name").reset_index(), ranks, count, failed, passed, lines)

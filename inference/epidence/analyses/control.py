@@ -55,9 +55,7 @@ class ControlProblem:
         )
         self.kernel = Kernel(build_system(model, (*draws.daily, *self.names), {BURDEN: objective.burden}))
         self.planners = self.draws.thinned(_PLANNING_DRAWS)
-        extremes = [
-            self._under(self.planners, np.tile(share * self.upper, (self.days, 1))) for share in (0, 1)
-        ]
+        extremes = [self._under(self.planners, np.tile(share * self.upper, (self.days, 1))) for share in (0, 1)]
         for extreme in extremes:
             extreme.solve(first + self.days, self.kernel)
         self.steps = max(
@@ -69,16 +67,13 @@ class ControlProblem:
         groups = list(dict.fromkeys(control.strategy for control in self.objective.controls))
         chosen = (group for size in range(len(groups) + 1) for group in combinations(groups, size))
         return {
-            " + ".join(group) or NO_CONTROL: self.upper
-            * [c.strategy in group for c in self.objective.controls]
+            " + ".join(group) or NO_CONTROL: self.upper * [c.strategy in group for c in self.objective.controls]
             for group in chosen
         }
 
     def _under(self, draws: Draws, controls: Array) -> Draws:
         padded = np.pad(controls, ((self.first, 0), (0, 0)))
-        paths = {
-            name: np.tile(column, (len(draws), 1)) for name, column in zip(self.names, padded.T, strict=True)
-        }
+        paths = {name: np.tile(column, (len(draws), 1)) for name, column in zip(self.names, padded.T, strict=True)}
         return dataclasses.replace(draws, daily={**draws.daily, **paths})
 
     def spending(self, controls: Array) -> float:
@@ -101,10 +96,7 @@ class ControlProblem:
 
     def optimise(self, name: str, bounds: Array, most_sweeps: int) -> Plan:
         """The forward–backward sweep, from no control and from full control, since the cost may have two minima."""
-        plans = [
-            self._sweep(name, np.tile(share * bounds, (self.days, 1)), bounds, most_sweeps)
-            for share in (0, 1)
-        ]
+        plans = [self._sweep(name, np.tile(share * bounds, (self.days, 1)), bounds, most_sweeps) for share in (0, 1)]
         return min(plans, key=lambda plan: self.cost(plan.controls)[0])
 
     def _sweep(self, name: str, controls: Array, bounds: Array, most_sweeps: int) -> Plan:
@@ -118,13 +110,13 @@ class ControlProblem:
             relaxation = min(2 * relaxation, 1.0)
             while (
                 relaxation > 1e-12
-                and not self.cost(controls + relaxation * (best - controls))[0]
-                <= cost - 0.4 * relaxation * gain
+                and not self.cost(controls + relaxation * (best - controls))[0] <= cost - 0.4 * relaxation * gain
             ):
                 relaxation /= 2
             controls = controls + relaxation * (best - controls)
         raise InputError(
-            f'The sweep for "{name}" did not converge in {most_sweeps:,} rounds: the cost could still fall by a relative'
+            f'The sweep for "{name}" did not converge in {most_sweeps:,} rounds: the cost could still fall by a'
+            " relative"
             f" {gap:.1g}.\nAllow more with --sweeps, shorten --days, or raise the controls' costs."
         )
 
@@ -132,21 +124,11 @@ class ControlProblem:
         """What a plan leads to in each draw, and the burden on each of its days."""
         draws, end = self._under(self.draws, controls), self.first + self.days
         paths = draws.solve(end, self.kernel)
-        burden, spent = (
-            paths.outputs[BURDEN][:, self.first + 1 :],
-            np.full(len(draws), self.spending(controls)),
-        )
+        burden, spent = (paths.outputs[BURDEN][:, self.first + 1 :], np.full(len(draws), self.spending(controls)))
         totals = outcomes.totals(
-            dataclasses.replace(draws, setting=dataclasses.replace(draws.setting, baseline={})),
-            paths,
-            self.first,
+            dataclasses.replace(draws, setting=dataclasses.replace(draws.setting, baseline={})), paths, self.first
         )
-        found = {
-            "cost": spent,
-            "objective": spent + burden.sum(axis=1),
-            "person_days": burden.sum(axis=1),
-            **totals,
-        }
+        found = {"cost": spent, "objective": spent + burden.sum(axis=1), "person_days": burden.sum(axis=1), **totals}
         if self.objective.recovered:
             ends = {name: x[:, [self.first, end]] for name, x in paths.states.items()}
             recovered = evaluate(

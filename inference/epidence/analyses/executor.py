@@ -11,9 +11,7 @@ from epidence.errors import InputError
 from epidence.solver.native import cores
 
 _CONNECT_SECONDS = 5
-_ONE_THREAD = dict.fromkeys(
-    ("EPIDENCE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
+_ONE_THREAD = dict.fromkeys(("EPIDENCE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -60,9 +58,7 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if scheduler:
             try:
-                client = stack.enter_context(
-                    Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
+                client = stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
                 client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
             except (OSError, ValueError, TimeoutError) as error:
                 raise InputError(
@@ -72,9 +68,7 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
         else:
             inherited = {name: value for name, value in os.environ.items() if name.startswith("EPIDENCE_")}
             stack.enter_context(
-                dask.config.set(
-                    {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-                )
+                dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"})
             )
             options = {
                 "threads_per_worker": 1,

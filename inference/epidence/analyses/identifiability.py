@@ -35,35 +35,28 @@ class Lessons:
         def named(lesson: str) -> str:
             return listing(self.table.index[self.table["lesson"] == lesson], most)
 
-        lines = [
-            f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."
-        ] * bool(named(PRIOR))
-        return lines + [
-            f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."
-        ] * bool(named(CONFLICT))
+        lines = [f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."] * bool(
+            named(PRIOR)
+        )
+        return lines + [f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."] * bool(
+            named(CONFLICT)
+        )
 
 
 def lessons(result: Result) -> Lessons:
     problem, model = result.problem, result.model
     scalars = {stored_name(model, name): prior for name, prior in problem.unknowns.scalars.items()}
-    values = problem.values(
-        prior_scores(problem, _PRIOR_DRAWS, np.random.default_rng([result.record["seed"], 3]))
-    )
+    values = problem.values(prior_scores(problem, _PRIOR_DRAWS, np.random.default_rng([result.record["seed"], 3])))
     draws = problem.draws(values)
     prior = reproduction_numbers(draws, draws.solve(problem.observations.days, strict=False))
     prior |= {stored_name(model, name): values[name] for name in problem.unknowns.scalars}
     posterior = {
-        name: result.flat(name)
-        for name in prior
-        if varies(result.flat(name)) and np.isfinite(result.flat(name)).all()
+        name: result.flat(name) for name in prior if varies(result.flat(name)) and np.isfinite(result.flat(name)).all()
     }
     scores = problem.unknowns.scores(result.values)
     own = dict(zip(scalars, scores.T, strict=False))
     # Scaling the scores' normal prior, not the stated density, lets power-scaling see a uniform prior too.
-    powers = {
-        "prior": -0.5 * (scores**2).sum(axis=1),
-        "likelihood": result.by_row("log_likelihood").sum(axis=1),
-    }
+    powers = {"prior": -0.5 * (scores**2).sum(axis=1), "likelihood": result.by_row("log_likelihood").sum(axis=1)}
     weights = {part: _weights(log_density) for part, log_density in powers.items()}
     rows = {}
     for name, after in posterior.items():
@@ -88,18 +81,9 @@ def lessons(result: Result) -> Lessons:
     table = pd.DataFrame.from_dict(
         rows,
         orient="index",
-        columns=[
-            "contraction",
-            "prior_mass",
-            "prior_sensitivity",
-            "likelihood_sensitivity",
-            "at_bound",
-            "lesson",
-        ],
+        columns=["contraction", "prior_mass", "prior_sensitivity", "likelihood_sensitivity", "at_bound", "lesson"],
     ).rename_axis("name")
-    rates = {
-        name: x for name, x in posterior.items() if name in scalars and not name.startswith("dispersion_")
-    }
+    rates = {name: x for name, x in posterior.items() if name in scalars and not name.startswith("dispersion_")}
     return Lessons(table, _combinations(rates, prior), _trade_offs(rates), prior, posterior)
 
 
@@ -153,8 +137,7 @@ def _combinations(posterior: dict[str, Array], prior: dict[str, Array], most: in
         group = [first]
         while len(group) < min(5, len(names)):
             grown = min(
-                ([*group, other] for other in range(len(names)) if other not in group),
-                key=lambda g: thinnest(g)[0],
+                ([*group, other] for other in range(len(names)) if other not in group), key=lambda g: thinnest(g)[0]
             )
             if thinnest(grown)[0] > 0.9 * thinnest(group)[0]:
                 break

@@ -54,9 +54,16 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
 
     draws_at(np.zeros((1, len(priors)))).solve(days)
     search = optimize.differential_evolution(
-        lambda scores: np.log1p((residuals(scores.T) ** 2).sum(axis=1)), [(-_REACH, _REACH)] * len(priors),
-        popsize=10, maxiter=120, tol=1e-3, rng=seed, polish=False, vectorized=True, updating="deferred",
-    )  # fmt: skip
+        lambda scores: np.log1p((residuals(scores.T) ** 2).sum(axis=1)),
+        [(-_REACH, _REACH)] * len(priors),
+        popsize=10,
+        maxiter=120,
+        tol=1e-3,
+        rng=seed,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
     starts = search.population[np.argsort(search.population_energies)[:3]]
     local = [
         optimize.least_squares(lambda x: residuals(x[None])[0], x, slopes, (-_REACH, _REACH), max_nfev=150)
@@ -78,10 +85,7 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
         }
         curves[label] = expected(problem, {}, paths)[0]
     relative = (
-        curves[list(points)]
-        .sub(curves["reported"], axis=0)
-        .abs()
-        .div(curves["reported"].where(observed > 0), axis=0)
+        curves[list(points)].sub(curves["reported"], axis=0).abs().div(curves["reported"].where(observed > 0), axis=0)
     )
     errors = relative.groupby(curves["series"], sort=False).mean().reset_index()
     return PointFit(pd.DataFrame(estimates).rename_axis("name").reset_index(), curves, errors)

@@ -20,9 +20,7 @@ def followed(draws: Draws, paths: Paths, name: str | None) -> tuple[str, Array]:
     curves |= {series: x for series, x in paths.outputs.items() if ":" not in series} | dict(paths.states)
     name = name or ("active" if "active" in curves else INFECTED)
     if name not in curves:
-        raise InputError(
-            f'{draws.model.name} has no compartment or series "{name}". {suggestion(name, curves)}'
-        )
+        raise InputError(f'{draws.model.name} has no compartment or series "{name}". {suggestion(name, curves)}')
     return name, np.asarray(curves[name])
 
 
@@ -31,9 +29,9 @@ def totals(draws: Draws, paths: Paths, first: int = 0) -> dict[str, Array]:
     found = {"infections": paths.outputs[INFECTIONS][:, first + 1 :].sum(axis=1)}
     for name in ("confirmed", "deaths"):
         if name in draws.model.series and draws.model.series[name].flows:
-            found[name] = paths.outputs[name][:, first + 1 :].sum(axis=1) + (
-                first == 0
-            ) * draws.setting.baseline.get(name, 0.0)
+            found[name] = paths.outputs[name][:, first + 1 :].sum(axis=1) + (first == 0) * draws.setting.baseline.get(
+                name, 0.0
+            )
     if draws.model.dead:
         found["all_deaths"] = np.sum(
             [paths.states[name][:, -1] - paths.states[name][:, first] for name in draws.model.dead], axis=0

@@ -33,13 +33,11 @@ class Scenario:
 
 
 def from_file(path: Path) -> Document:
-    return parse_document(decode(read_bytes(path, 1_000_000), str(path))[0], str(path))
+    return parse_document(decode(read_bytes(path, 1_000_000), str(path)), str(path))
 
 
 def from_mapping(scenarios: Mapping[str, Any]) -> Document:
-    return Document(
-        "the scenarios", {"scenarios": {name: dict(entry) for name, entry in scenarios.items()}}, {}
-    )
+    return Document("the scenarios", {"scenarios": {name: dict(entry) for name, entry in scenarios.items()}}, {})
 
 
 def from_flags(flags: Sequence[str]) -> dict[str, Any]:
@@ -68,19 +66,14 @@ def check_scenarios(document: Document, draws: Draws, days: int) -> list[Scenari
         entry.allow("set", "from")
         if entry.name == BASELINE or not entry["set"].children():
             raise entry.error(
-                "needs changes and a name other than baseline",
-                'Write it as masks = { set = { beta = "-20%" } }.',
+                "needs changes and a name other than baseline", 'Write it as masks = { set = { beta = "-20%" } }.'
             )
         first = _first_day(entry["from"], draws) if entry["from"] else 0
         if not 0 <= first < days:
-            raise entry["from"].error(
-                f"is day {first}, outside days 0 to {days}", "Change it, or give more --days."
-            )
+            raise entry["from"].error(f"is day {first}, outside days 0 to {days}", "Change it, or give more --days.")
         found.append(
             Scenario(
-                entry.name,
-                {change.name: _change(change, draws, first) for change in entry["set"].children()},
-                first,
+                entry.name, {change.name: _change(change, draws, first) for change in entry["set"].children()}, first
             )
         )
     return found
@@ -102,19 +95,13 @@ def _change(entry: Entry, draws: Draws, first: int) -> Node:
         elif text.endswith("%"):
             raise InputError(f'write "+{text}" or "-{text}" for a change, or a plain number for a new value')
         else:
-            node = (
-                symbol(entry.name) * parse_expression(text[1:])
-                if text.startswith("*")
-                else parse_expression(text)
-            )
+            node = symbol(entry.name) * parse_expression(text[1:]) if text.startswith("*") else parse_expression(text)
     for name in (entry.name, *symbols([node])):
         if name not in model.parameters:
             raise entry.error(
                 f'uses "{name}", which is not a parameter of {model.name}', suggestion(name, model.parameters)
             )
-    if first and entry.name not in symbols(
-        node for node in model.expressions if node not in model.initial.values()
-    ):
+    if first and entry.name not in symbols(node for node in model.expressions if node not in model.initial.values()):
         raise entry.error("is in no rate, so it cannot change from a later day", "Leave out the date.")
     return node
 
@@ -135,7 +122,7 @@ def run_scenarios(
     draws: Draws, scenarios: Sequence[Scenario], days: int, curve: str | None
 ) -> tuple[pd.DataFrame, str, dict[str, Array]]:
     """The table of outcomes, and the name and trajectories of the curve whose peak it gives."""
-    rows, curves, base = [], {}, {}
+    rows, curves, base = [], {}, dict[str, Array]()
     for name, changed in {
         BASELINE: draws,
         **{scenario.name: applied(draws, scenario, days) for scenario in scenarios},
@@ -146,13 +133,10 @@ def run_scenarios(
         averted = {f"{key}_averted": base[key] - totals[key] for key in base}
         measures = {
             "peak": curves[name].max(axis=1),
-            "peak_day": curves[name].argmax(axis=1) * 1.0,
+            "peak_day": curves[name].argmax(axis=1).astype(np.float64),
             **totals,
             **averted,
         }
-        rows += [
-            {"scenario": name, "outcome": key, **outcomes.summarised(values)}
-            for key, values in measures.items()
-        ]
+        rows += [{"scenario": name, "outcome": key, **outcomes.summarised(values)} for key, values in measures.items()]
         base = base or totals
     return pd.DataFrame(rows), str(curve), curves

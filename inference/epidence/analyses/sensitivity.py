@@ -20,8 +20,7 @@ _OVER_TIME = ("attack_rate", "cumulative_cases", "active_cases", "peak")
 def latin_hypercube(ranges: Mapping[str, tuple[float, float]], samples: int, seed: int) -> dict[str, Array]:
     unit = qmc.LatinHypercube(len(ranges), rng=seed).random(samples)
     return {
-        name: low + (high - low) * column
-        for (name, (low, high)), column in zip(ranges.items(), unit.T, strict=True)
+        name: low + (high - low) * column for (name, (low, high)), column in zip(ranges.items(), unit.T, strict=True)
     }
 
 
@@ -31,9 +30,7 @@ def output_of(draws: Draws, output: str, days: int, curve: str | None) -> Array:
         draws.check_signs(draws.initial_state())
         return reproduction.named_number(draws, model.reproduction[name])
     if name not in _OVER_TIME:
-        raise InputError(
-            f'--output cannot be "{output}". {suggestion(output, [*model.reproduction, *_OVER_TIME])}'
-        )
+        raise InputError(f'--output cannot be "{output}". {suggestion(output, [*model.reproduction, *_OVER_TIME])}')
     parts = []
     for first in range(0, len(draws), 2000):
         part = draws.take(slice(first, first + 2000))
@@ -63,9 +60,7 @@ def prcc(design: Mapping[str, Array], output: Array) -> pd.DataFrame:
         )
     correlations = np.corrcoef(rankdata([*design.values(), output], axis=1))
     precision = np.linalg.inv(correlations + 1e-12 * np.eye(count + 1))
-    partial = (-precision[-1, :-1] / np.sqrt(precision[-1, -1] * precision.diagonal()[:-1])).clip(
-        -1 + 1e-12, 1 - 1e-12
-    )
+    partial = (-precision[-1, :-1] / np.sqrt(precision[-1, -1] * precision.diagonal()[:-1])).clip(-1 + 1e-12, 1 - 1e-12)
     lower, upper = (np.tanh(np.arctanh(partial) + z / np.sqrt(size - count - 2)) for z in (-1.96, 1.96))
     return pd.DataFrame({"name": list(design), "prcc": partial, "lower": lower, "upper": upper})
 
@@ -75,9 +70,7 @@ def elasticity(draws: Draws, number: ReproductionNumber, name: str) -> Array:
 
     def scaled(factor: float) -> Array:
         daily = {other: path * (factor if other == name else 1) for other, path in draws.daily.items()}
-        moved = dataclasses.replace(
-            draws, values={**draws.values, name: draws.values[name] * factor}, daily=daily
-        )
+        moved = dataclasses.replace(draws, values={**draws.values, name: draws.values[name] * factor}, daily=daily)
         return reproduction.named_number(moved, number)
 
     with np.errstate(all="ignore"):

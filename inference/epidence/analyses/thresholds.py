@@ -21,9 +21,7 @@ _EVALUATIONS = 400_000
 
 def number_of(model: Model, name: str) -> ReproductionNumber:
     if name not in model.reproduction:
-        raise InputError(
-            f'{model.name} has no reproduction number "{name}". {suggestion(name, model.reproduction)}'
-        )
+        raise InputError(f'{model.name} has no reproduction number "{name}". {suggestion(name, model.reproduction)}')
     return model.reproduction[name]
 
 
@@ -36,9 +34,7 @@ def axes_of(
         outcomes.check_parameter(model, name)
         prior = model.parameters[name].prior
         if name not in known and not prior:
-            raise InputError(
-                f"{name} has no range to sweep. Give --range {name}=LOW:HIGH, or range in the model file."
-            )
+            raise InputError(f"{name} has no range to sweep. Give --range {name}=LOW:HIGH, or range in the model file.")
         low, high = prior.from_score([-1.96, 1.96]) if prior and name not in known else known[name]
         axes[name] = np.linspace(low, high, points)
     return axes
@@ -52,9 +48,7 @@ def leading_eigenvalue(draws: Draws, number: ReproductionNumber) -> Array:
         - total(f.flux for f in number.flows if f.source == name)
         for name in names
     ]
-    entries = [
-        entry for change in changes for entry in pullback([(change, ONE)], [symbol(name) for name in names])
-    ]
+    entries = [entry for change in changes for entry in pullback([(change, ONE)], [symbol(name) for name in names])]
     scope = draws.scope(entries, draws.constant([number.time])[0]) | reproduction.disease_free(draws, number)
     jacobian = np.hstack([value + np.zeros((len(draws), 1)) for value in evaluate(entries, scope)])
     return reproduction.growth_rate(jacobian.reshape(len(draws), len(names), len(names)), np.zeros(1))
@@ -62,9 +56,7 @@ def leading_eigenvalue(draws: Draws, number: ReproductionNumber) -> Array:
 
 def sweep(draws: Draws, number: ReproductionNumber, axes: Mapping[str, Array]) -> tuple[pd.DataFrame, float]:
     """A row for each point of the grid, and the share of points where R < 1 and the eigenvalues agree."""
-    design = dict(
-        zip(axes, (grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")), strict=True)
-    )
+    design = dict(zip(axes, (grid.ravel() for grid in np.meshgrid(*axes.values(), indexing="ij")), strict=True))
     points = len(next(iter(design.values())))
     draws = draws.thinned(max(100, _EVALUATIONS // points))
     everywhere = outcomes.over(draws, design)
@@ -73,30 +65,22 @@ def sweep(draws: Draws, number: ReproductionNumber, axes: Mapping[str, Array]) -
     values = reproduction.named_number(everywhere, number).reshape(points, len(draws))
     lower, median, upper = interval(values.T)
     uncertain = (
-        {"lower": lower, "upper": upper, "probability_below_1": (values < 1).mean(axis=1)}
-        if len(draws) > 1
-        else {}
+        {"lower": lower, "upper": upper, "probability_below_1": (values < 1).mean(axis=1)} if len(draws) > 1 else {}
     )
     checked = reproduction.named_number(some, number)
     clear = np.isfinite(checked) & (np.abs(checked - 1) > 1e-9)
     agreement = (
-        float(np.mean(((leading_eigenvalue(some, number) < 0) == (checked < 1))[clear]))
-        if clear.any()
-        else np.nan
+        float(np.mean(((leading_eigenvalue(some, number) < 0) == (checked < 1))[clear])) if clear.any() else np.nan
     )
     labelled = {
-        f"{name}_parameter" if name in ("value", "stable", *uncertain) else name: x
-        for name, x in design.items()
+        f"{name}_parameter" if name in ("value", "stable", *uncertain) else name: x for name, x in design.items()
     }
     return pd.DataFrame({**labelled, "value": median, **uncertain, "stable": median < 1}), agreement
 
 
 def critical_values(draws: Draws, number: ReproductionNumber, name: str, axis: Array) -> tuple[Array, bool]:
     """For each draw, the least value in the range at which R = 1, or NaN; and whether R < 1 lies below it."""
-    above = (
-        reproduction.named_number(outcomes.over(draws, {name: axis}), number).reshape(len(axis), len(draws))
-        >= 1
-    )
+    above = reproduction.named_number(outcomes.over(draws, {name: axis}), number).reshape(len(axis), len(draws)) >= 1
     crossings = above[1:] != above[:-1]
     index, found = crossings.argmax(axis=0), crossings.any(axis=0)
     low, high, starts_above = axis[index], axis[index + 1], above[index, np.arange(len(draws))]

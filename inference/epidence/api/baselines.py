@@ -35,12 +35,11 @@ def least_squares(
     choices = Choices(start, end, region, population, inputs.names(series), "totals")
     found = search(pose(opened, counts, choices)[0], seed)
     lines = [
-        f"The average absolute relative error of {row.series} is {row.estimate:.4f} ({row.file_value:.4f} at the model file's values)."
+        f"The average absolute relative error of {row.series} is {row.estimate:.4f} ({row.file_value:.4f} at the"
+        " model file's values)."
         for row in found.errors.itertuples()
     ]
-    lines.append(
-        "This is one point, with no uncertainty. Other values may fit as well: the posterior shows which."
-    )
+    lines.append("This is one point, with no uncertainty. Other values may fit as well: the posterior shows which.")
     options = {
         "method": "least-squares",
         **vars(choices),

@@ -42,16 +42,10 @@ def _design(model: Model, days: int | None, population: float | None, series: Se
         )
     dates = pd.date_range(start, start + dt.timedelta(days or length), unit="s")
     frame = pd.DataFrame(
-        {name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])},
-        dates,
+        {name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])}, dates
     )
     observations = observe(
-        Counts(frame, frozenset(system.levels), "the simulation"),
-        system,
-        start,
-        dates[-1].date(),
-        "increments",
-        series,
+        Counts(frame, frozenset(system.levels), "the simulation"), system, start, dates[-1].date(), "increments", series
     )
     return Problem(model, observations, population or own.population)
 
@@ -105,11 +99,7 @@ def calibrate(
         "design": hashlib.sha256(content.encode()).hexdigest(),
     }
     seed = inputs.chosen_seed(seed) if out is None else _resume(Path(out), plan, seed, force)
-    files = (
-        {}
-        if out is None
-        else {index: Path(out) / "replicates" / f"{index}.json" for index in range(replicates)}
-    )
+    files = {} if out is None else {index: Path(out) / "replicates" / f"{index}.json" for index in range(replicates)}
     done = {index: read_record(file, calibration.FORMAT) for index, file in files.items() if file.is_file()}
     tasks = {index: (problem, seed, index, likelihood) for index in range(replicates) if index not in done}
     with progress_bar(progress) as update:

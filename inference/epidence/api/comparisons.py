@@ -1,7 +1,7 @@
 """Comparing runs, or models that are fitted first."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -15,15 +15,7 @@ from epidence.api.subjects import Subject, result_of
 from epidence.errors import InputError
 from epidence.evidence.comparison import FORMAT, Ranking, rank
 from epidence.evidence.contest import fair_problems
-from epidence.files import (
-    PathLike,
-    check_folder,
-    replacing_folder,
-    safe_names,
-    to_json,
-    write_csv,
-    write_json,
-)
+from epidence.files import PathLike, check_folder, replacing_folder, safe_names, to_json, write_csv, write_json
 from epidence.fitting.folder import damaged, read_record
 from epidence.fitting.window import Choices, When, region_counts
 from epidence.reporting.comparison_figures import ranking_panels
@@ -62,9 +54,7 @@ class Comparison:
         """What comparison.json holds."""
         tables = {key: getattr(self, name).to_dict("records") for name, key in _TABLES.items()}
         words = {"conclusion": self.conclusion, "notes": self._notes, "command": self._command}
-        return json.loads(
-            to_json({"format": FORMAT, **words, "observations": self._ranking.observations, **tables})
-        )
+        return json.loads(to_json({"format": FORMAT, **words, "observations": self._ranking.observations, **tables}))
 
     def plot(self, name: str = "scores") -> "Figure":
         """One of: scores, numbers, rt."""
@@ -98,10 +88,7 @@ class Comparison:
 def load_comparison(path: PathLike) -> Comparison:
     record = read_record(file := Path(path) / MARKER, FORMAT)
     try:
-        tables = {
-            name: pd.DataFrame(record[key]).fillna(float("nan")).infer_objects()
-            for name, key in _TABLES.items()
-        }
+        tables = {name: pd.DataFrame(record[key]).fillna(float("nan")).infer_objects() for name, key in _TABLES.items()}
         tables["rt"]["date"] = pd.to_datetime(tables["rt"]["date"])
         ranking = Ranking(**tables, conclusion=record["conclusion"], observations=record["observations"])
         return Comparison(ranking, record["notes"], record["command"], {})
@@ -112,11 +99,11 @@ def load_comparison(path: PathLike) -> Comparison:
 def _labelled[T](items: Sequence[T], *namings: Sequence[str]) -> dict[str, T]:
     """By the first naming that tells all apart, or else by the last with numbers."""
     numbered = [f"{name} ({number})" for number, name in enumerate(namings[0], 1)]
-    return dict(
-        zip(
-            next(names for names in (*namings, numbered) if len(set(names)) == len(items)), items, strict=True
-        )
-    )
+    return dict(zip(next(names for names in (*namings, numbered) if len(set(names)) == len(items)), items, strict=True))
+
+
+def _prefixed(update: Callable[[str, float], None], name: str) -> Callable[[str, float], None]:
+    return lambda stage, share: update(f"{name}: {stage}", share)
 
 
 def compare(
@@ -144,19 +131,14 @@ def compare(
     choices, seed = Choices(start, end, region, population, inputs.names(series)), inputs.chosen_seed(seed)
     if out is not None:
         check_folder(out, MARKER, force)
-    given = [
-        str(rival._path or rival._result.model.name) if isinstance(rival, Run) else str(rival)
-        for rival in rivals
-    ]
+    given = [str(rival._path or rival._result.model.name) if isinstance(rival, Run) else str(rival) for rival in rivals]
     options = {
         "data": data,
         **vars(choices),
         **reading,
         **({"sampler": sampler, "draws": draws} if data is not None else {}),
     }
-    command = inputs.command_line(
-        ["compare", given], options | {"no_future": not future, "seed": seed, "out": out}
-    )
+    command = inputs.command_line(["compare", given], options | {"no_future": not future, "seed": seed, "out": out})
     runs: dict[str, Run] = {}
     notes: list[str] = []
     with progress_bar(progress) as update:
@@ -164,9 +146,7 @@ def compare(
             loaded = []
             for name, rival in zip(given, rivals, strict=True):
                 if (result := result_of(rival)) is None:
-                    raise InputError(
-                        f"{name} is not a result folder. To fit models and compare them, give --data."
-                    )
+                    raise InputError(f"{name} is not a result folder. To fit models and compare them, give --data.")
                 loaded.append(result)
             if choices != Choices() or any(reading.values()):
                 raise InputError(
@@ -177,8 +157,7 @@ def compare(
             )
         else:
             opened = [
-                result.model if (result := result_of(rival)) else inputs.open_model(str(rival))
-                for rival in rivals
+                result.model if (result := result_of(rival)) else inputs.open_model(str(rival)) for rival in rivals
             ]
             source = inputs.open_source(data, opened, **reading)
             problems, notes = fair_problems(
@@ -189,14 +168,7 @@ def compare(
             if progress:
                 fits.tell_reading(*next(iter(problems.values())))
             results = {
-                name: fits.sampled(
-                    *posed,
-                    sampler,
-                    seed,
-                    draws,
-                    lambda stage, share, name=name: update(f"{name}: {stage}", share),
-                    command,
-                )  # type: ignore[misc]
+                name: fits.sampled(*posed, sampler, seed, draws, _prefixed(update, name), command)
                 for name, posed in problems.items()
             }
             runs = {name: Run(result) for name, result in results.items()}

@@ -45,16 +45,11 @@ def scenarios(
     else:
         document, words, flags = changes.from_file(Path(str(scenarios))), [str(scenarios)], []
     draws = draws.thinned(_DRAWS)
-    table, curve, curves = changes.run_scenarios(
-        draws, changes.check_scenarios(document, draws, days), days, peak_of
-    )
+    table, curve, curves = changes.run_scenarios(draws, changes.check_scenarios(document, draws, days), days, peak_of)
     notes = [f"Peaks are of {curve}; totals are by day {days}. A change without a date holds from day 0."]
-    notes += [
-        "What is averted is a difference within each draw; values are medians with 95% intervals."
-    ] * bool(result)
+    notes += ["What is averted is a difference within each draw; values are medians with 95% intervals."] * bool(result)
     command = inputs.command_line(
-        ["scenarios", named(subject), words],
-        {"scenario": flags, "days": days, "peak_of": peak_of, **adjustments},
+        ["scenarios", named(subject), words], {"scenario": flags, "days": days, "peak_of": peak_of, **adjustments}
     )
     return Analysis(
         "scenarios",
@@ -93,7 +88,8 @@ def contour(
         "share_below_1": grid["stable"].mean(),
     }
     lines = [
-        f"{number} ({chosen.conditions}) is below 1 on {grid['stable'].mean():.0%} of the grid{', by its median' * bool(result)}."
+        f"{number} ({chosen.conditions}) is below 1 on {grid['stable'].mean():.0%} of the"
+        f" grid{', by its median' * bool(result)}."
     ]
     if len(names) == 1:
         (name,), (axis,) = names, axes.values()
@@ -112,24 +108,23 @@ def contour(
                 else ""
             )
             lines.append(
-                f"{number} = 1 at {name} = {figure(row['value'], 5)}{interval}; it is under 1 {'below' if below else 'above'} that."
+                f"{number} = 1 at {name} = {figure(row['value'], 5)}{interval}; it is under 1"
+                f" {'below' if below else 'above'} that."
             )
         else:
             lines.append(f"No value of {name} {limits} alone brings {number} to 1.")
     lines.append(
         "The Jacobian's eigenvalues at the disease-free state give the same threshold at every point checked."
         if agreement == 1
-        else f"The Jacobian's eigenvalues agree at only {agreement:.1%} of the points: check infected and new_infection in the model."
+        else f"The Jacobian's eigenvalues agree at only {agreement:.1%} of the points:"
+        " check infected and new_infection in the model."
     )
     command = inputs.command_line(
-        ["contour", named(subject), names],
-        {"number": number, "range": _spelt(ranges), "points": points, **adjustments},
+        ["contour", named(subject), names], {"number": number, "range": _spelt(ranges), "points": points, **adjustments}
     )
     tables = {"threshold": pd.DataFrame([summary]), "grid": grid}
     draw = partial(figures.threshold_figure, number, axes, grid)
-    return Analysis(
-        "contour", tables, draw, lines + doubts(result), command=command, eigenvalue_agreement=agreement
-    )
+    return Analysis("contour", tables, draw, lines + doubts(result), command=command, eigenvalue_agreement=agreement)
 
 
 def sensitivity(
@@ -151,16 +146,12 @@ def sensitivity(
     draws, result = draws_of(subject, **adjustments)
     model, stated = draws.model, outcomes.ranges_of(draws.model, ranges or {})
     if result and ranges:
-        raise InputError(
-            "A run is analysed over its posterior draws. Leave out --range, or give the model instead."
-        )
+        raise InputError("A run is analysed over its posterior draws. Leave out --range, or give the model instead.")
     if result:
         sampled = draws.thinned(samples)
         design = {name: x for name, x in sampled.values.items() if np.ptp(x) > 0}
     else:
-        stated = {
-            name: limits for name, limits in stated.items() if name not in (adjustments.get("set") or {})
-        }
+        stated = {name: limits for name, limits in stated.items() if name not in (adjustments.get("set") or {})}
         design = ranks.latin_hypercube(stated, samples, inputs.chosen_seed(seed)) if stated else {}
         sampled = outcomes.over(draws, design) if design else draws
     if not design:
@@ -172,9 +163,7 @@ def sensitivity(
     elasticities = pd.DataFrame(
         outcomes.summarised(ranks.elasticity(draws.thinned(400), number, name)) for name in design
     )
-    table = table.join(
-        elasticities.rename(columns=lambda key: "elasticity" if key == "value" else f"elasticity_{key}")
-    )
+    table = table.join(elasticities.rename(columns=lambda key: "elasticity" if key == "value" else f"elasticity_{key}"))
     strongest = table.iloc[np.argsort(-table["prcc"].abs())].head(4)
     lines = [
         f"{output} depends most on {', '.join(f'{row.name} ({row.prcc:+.2f})' for row in strongest.itertuples())},"
@@ -188,8 +177,7 @@ def sensitivity(
         "peak_of": peak_of,
     }
     command = inputs.command_line(
-        ["sensitivity", named(subject)],
-        options | {"range": _spelt(ranges), "seed": seed or None, **adjustments},
+        ["sensitivity", named(subject)], options | {"range": _spelt(ranges), "seed": seed or None, **adjustments}
     )
     tables = {"sensitivity": table, "samples": pd.DataFrame(design).assign(**{f"output_{output}": values})}
     return Analysis(

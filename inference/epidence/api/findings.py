@@ -38,13 +38,7 @@ class Analysis:
         rows = self.table.to_dict("records")
         return json.loads(
             to_json(
-                {
-                    "format": FORMAT,
-                    "analysis": self._kind,
-                    **self._facts,
-                    "conclusion": self.conclusion,
-                    "table": rows,
-                }
+                {"format": FORMAT, "analysis": self._kind, **self._facts, "conclusion": self.conclusion, "table": rows}
             )
         )
 

@@ -35,13 +35,7 @@ def check_sampling(sampler: str, draws: int) -> None:
 
 
 def sampled(
-    problem: Problem,
-    counts: Counts,
-    sampler: str,
-    seed: int,
-    draws: int,
-    progress: "Progress",
-    command: str = "",
+    problem: Problem, counts: Counts, sampler: str, seed: int, draws: int, progress: "Progress", command: str = ""
 ) -> Result:
     """The posterior with its evidence; or the prior, where `sampler` is "prior"."""
     from epidence.evidence.bridge import bridge_evidence
@@ -59,18 +53,14 @@ def sampled(
             sample, reshaping = sample_nuts(problem, seed, progress, draws)
         else:
             sample = (
-                sample_smc(problem, seed, progress, draws)
-                if sampler == "smc"
-                else sample_prior(problem, seed, draws)
+                sample_smc(problem, seed, progress, draws) if sampler == "smc" else sample_prior(problem, seed, draws)
             )
         drawn = time.perf_counter()
         progress("Summarising", 1)
         if sampler == "nuts":
             estimate, error = bridge_evidence(sample, reshaping, seed)
             if np.isfinite(estimate + error):
-                sample.record.update(
-                    log_evidence=estimate, log_evidence_se=error, log_evidence_method="bridge"
-                )
+                sample.record.update(log_evidence=estimate, log_evidence_se=error, log_evidence_method="bridge")
         bridged = time.perf_counter()
         result = conclude(sample, counts, seed)
     seconds = {"compiling": compiled - began, "sampling": drawn - compiled, "evidence": bridged - drawn}
@@ -116,13 +106,7 @@ def fit(
     if out is not None:
         check_folder(out, folder.MARKER, force)
     options = {**vars(choices), "set": set, "priors": priors, "vary": inputs.names(vary), **reading}
-    options |= {
-        "sampler": sampler,
-        "draws": draws,
-        "prior_only": prior_only,
-        "seed": seed,
-        "out": out or "RUN",
-    }
+    options |= {"sampler": sampler, "draws": draws, "prior_only": prior_only, "seed": seed, "out": out or "RUN"}
     if progress:
         tell_reading(problem, counts)
     with progress_bar(progress) as update:
@@ -167,11 +151,7 @@ def pymc_model(
 
     opened = inputs.open_model(model, set, priors, vary)
     counts = region_counts(opened, inputs.open_source(data, [opened], **reading), region)
-    problem, _ = pose(
-        opened, counts, Choices(start, end, region, population, inputs.names(series), likelihood)
-    )
+    problem, _ = pose(opened, counts, Choices(start, end, region, population, inputs.names(series), likelihood))
     if steps_per_day is not None and steps_per_day < 1:
         raise InputError(f"steps_per_day must be at least 1, not {steps_per_day}.")
-    return build_pymc_model(
-        problem.with_steps(steps_per_day or 2 * locate(problem, np.random.default_rng(0))[0].steps)
-    )
+    return build_pymc_model(problem.with_steps(steps_per_day or 2 * locate(problem, np.random.default_rng(0))[0].steps))

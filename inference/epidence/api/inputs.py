@@ -27,15 +27,11 @@ class Reading(TypedDict, total=False):
 
 def open_source(data: Data | None, models: Sequence[Model] = (), **reading: Unpack[Reading]) -> Source:
     for name in reading.keys() - Reading.__optional_keys__:
-        raise TypeError(
-            f'unexpected keyword argument "{name}". {suggestion(name, Reading.__optional_keys__)}'
-        )
+        raise TypeError(f'unexpected keyword argument "{name}". {suggestion(name, Reading.__optional_keys__)}')
     if data is None or (isinstance(data, list | tuple) and not data):
         data = next((model.defaults.data for model in models if model.defaults.data), None)
     if data is None:
-        raise InputError(
-            "No data were given, and the model names none. Give a file, or a data set such as example."
-        )
+        raise InputError("No data were given, and the model names none. Give a file, or a data set such as example.")
     wanted = {name: series.level is not None for model in models for name, series in model.series.items()}
     rest: dict[str, Any] = {name: value for name, value in reading.items() if value}
     return Source(data, Request(wanted=wanted, **rest))
@@ -86,9 +82,5 @@ def command_line(words: Sequence[Any], options: Mapping[str, Any]) -> str:
     line = ["epidence", *spelt(list(words))]
     for name, value in options.items():
         flag = "--" + singular.get(name, name).replace("_", "-")
-        line += (
-            [flag] * value
-            if isinstance(value, bool)
-            else [part for word in spelt(value) for part in (flag, word)]
-        )
+        line += [flag] * value if isinstance(value, bool) else [part for word in spelt(value) for part in (flag, word)]
     return shlex.join(line)

@@ -41,9 +41,7 @@ class _Page:
 
     def add(self, *paragraphs: str | pd.DataFrame) -> None:
         self.lines += [
-            to_markdown(part) if isinstance(part, pd.DataFrame) else part.strip()
-            for part in paragraphs
-            if len(part)
+            to_markdown(part) if isinstance(part, pd.DataFrame) else part.strip() for part in paragraphs if len(part)
         ]
 
     def figure(self, figure: Any, title: str) -> None:
@@ -52,9 +50,7 @@ class _Page:
         self.add(f"![{title}]({path})")
 
     def write(self, folder: Path) -> None:
-        for path, content in (
-            self.files | {f"{self.name}.md": ("\n\n".join(self.lines) + "\n").encode()}
-        ).items():
+        for path, content in (self.files | {f"{self.name}.md": ("\n\n".join(self.lines) + "\n").encode()}).items():
             with replacing(folder / path) as draft:
                 draft.write_bytes(content)
 
@@ -116,12 +112,7 @@ def _paper(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> Non
         page.figure(run.plot(name), name)
     parameters, lessons = result.model.parameters, run.lessons["lesson"]
     rows = (
-        {
-            "parameter": n,
-            "value in the file": p.value,
-            "our posterior (95%)": posterior(n),
-            "lesson": lessons[n],
-        }
+        {"parameter": n, "value in the file": p.value, "our posterior (95%)": posterior(n), "lesson": lessons[n]}
         for n, p in parameters.items()
         if p.prior
     )
@@ -145,9 +136,7 @@ def _step(page: _Page, step: dict[str, Any], plan: dict[str, Any], run: Run) -> 
     else:
         analysis = _ANALYSES[kind](subject, **step)
         command = (
-            analysis.record["command"].replace(str(run._path), "RUN")
-            if name == "RUN"
-            else analysis.record["command"]
+            analysis.record["command"].replace(str(run._path), "RUN") if name == "RUN" else analysis.record["command"]
         )
         table = _widened(analysis.tables.get("outcomes", analysis.table), wide) if wide else analysis.table
         page.add(f"```\n{command}\n```", table if kind != "contour" else "", " ".join(analysis.conclusion))
@@ -159,16 +148,11 @@ def _step(page: _Page, step: dict[str, Any], plan: dict[str, Any], run: Run) -> 
 def _widened(tidy: pd.DataFrame, outcomes: list[str]) -> pd.DataFrame:
     """A column for each chosen outcome."""
     cells = [
-        wording.figure(row["value"], 3 if "lower" in row else 5)
-        + (f" ({wording.span(row)})" if "lower" in row else "")
+        wording.figure(row["value"], 3 if "lower" in row else 5) + (f" ({wording.span(row)})" if "lower" in row else "")
         for row in tidy.to_dict("records")
     ]
     key = str(tidy.columns[0])
-    wide = (
-        tidy.assign(cell=cells)
-        .pivot(index=key, columns="outcome", values="cell")
-        .loc[tidy[key].unique(), outcomes]
-    )
+    wide = tidy.assign(cell=cells).pivot(index=key, columns="outcome", values="cell").loc[tidy[key].unique(), outcomes]
     return wide.fillna("").reset_index()
 
 
@@ -178,9 +162,7 @@ def _comparisons(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) 
         if not (place / MARKER).is_file():
             compare(entry["models"], entry["data"], out=place, seed=SEED, progress=progress, **options)
         comparison = load_comparison(place)
-        command = inputs.command_line(
-            ["compare", entry["models"]], {"data": entry["data"], **options, "seed": SEED}
-        )
+        command = inputs.command_line(["compare", entry["models"]], {"data": entry["data"], **options, "seed": SEED})
         page.add(
             f"## {entry['title']}",
             f"```\n{command}\n```",

@@ -22,10 +22,15 @@ def models() -> pd.DataFrame:
     """The bundled models."""
     loaded = {name: load_model(name) for name in bundled_models()}
     return pd.DataFrame(
-        {"name": name, "compartments": len(model.compartments), "estimated": sum(bool(p.prior) for p in model.parameters.values()),
-         "data": model.defaults.data or "", "description": model.description}
+        {
+            "name": name,
+            "compartments": len(model.compartments),
+            "estimated": sum(bool(p.prior) for p in model.parameters.values()),
+            "data": model.defaults.data or "",
+            "description": model.description,
+        }
         for name, model in loaded.items()
-    )  # fmt: skip
+    )
 
 
 def r0(
@@ -48,9 +53,7 @@ def r0(
         numbers = derived.reproduction_numbers(draws, draws.solve(result.problem.observations.days))
     else:
         draws.check_signs(draws.initial_state())
-        numbers = {
-            name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()
-        }
+        numbers = {name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()}
         numbers["R_start"] = reproduction.effective(draws, draws.initial_state())[:, 0]
     limits = {name: interval(values).tolist() for name, values in numbers.items()}
     answer: dict[str, Any] = {name: median for name, (_, median, _) in limits.items()}

@@ -39,18 +39,10 @@ def report(
         raise InputError(f"--out {path}: a report is a web page. End its name with .html.")
     if isinstance(opened, Run):
         page, frames = fit_page(opened._figures), fit_tables(opened._figures)
-        names = [
-            *(name for name in opened._figures.NAMES if figures and opened._figures.panels(name).draw),
-            "diagram",
-        ]
+        names = [*(name for name in opened._figures.NAMES if figures and opened._figures.panels(name).draw), "diagram"]
     else:
         page, names = opened._page(), ["scores", "numbers", "rt"]
-        frames = {
-            "models": opened.table,
-            "by_series": opened.by_series,
-            "numbers": opened.numbers,
-            "rt": opened.rt,
-        }
+        frames = {"models": opened.table, "by_series": opened.by_series, "numbers": opened.numbers, "rt": opened.rt}
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     for name in names if figures else []:

@@ -88,7 +88,8 @@ class Run:
         width = max(len(name) for name, _, _ in numbers)
         kind = "prior" if prior_only else "credible"
         lines = [
-            f"{name:{width}}  {wording.figure(row['median']):>6}  (95% {kind} interval {wording.span(row)})  {conditions}"
+            f"{name:{width}}  {wording.figure(row['median']):>6}  (95% {kind} interval {wording.span(row)}) "
+            f" {conditions}"
             for name, row, conditions in numbers
         ]
         rest = result.summary.drop([name for name, _, _ in numbers])[["median", "lower", "upper"]]
@@ -103,9 +104,7 @@ class Run:
             [*lines, wording.trend(result)],
             [*wording.verdict(result), *taught, *wording.warnings(result)],
             wording.misses(result),
-            []
-            if evidence is None
-            else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
+            [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
         ]
         return "\n\n".join("\n".join(paragraph) for paragraph in paragraphs if paragraph)
 

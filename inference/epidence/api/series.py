@@ -35,6 +35,5 @@ def read_data(
 def data_sets() -> pd.DataFrame:
     """The catalogue."""
     return pd.DataFrame(
-        {"name": s.name, "description": s.description, "credit": s.credit}
-        for s in catalogue.data_sets().values()
+        {"name": s.name, "description": s.description, "credit": s.credit} for s in catalogue.data_sets().values()
     )

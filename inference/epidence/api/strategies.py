@@ -51,18 +51,16 @@ def control(
         .filter(_SHOWN)
         .rename_axis(columns=None)
     )
-    table[["icer", "dominated"]] = incremental(
-        list(table["cost"]), list(table["infections_averted"])
-    ).set_axis(table.index)
+    table[["icer", "dominated"]] = incremental(list(table["cost"]), list(table["infections_averted"])).set_axis(
+        table.index
+    )
     lines = []
     for key, sign, meaning in (("objective", 1, "burden plus cost"), ("iar", -1, "IAR"), ("acer", 1, "ACER")):
         if key in table:
             best = (sign * table[key]).idxmin()
             winners = np.nan_to_num([sign * own[key] for own in found.values()], nan=np.inf).argmin(axis=0)
             chances = pd.Series(np.bincount(winners, minlength=len(table)) / len(winners), table.index)
-            lines.append(
-                f"Best by {meaning}: {best}" + (f" (in {chances[best]:.0%} of draws)." if result else ".")
-            )
+            lines.append(f"Best by {meaning}: {best}" + (f" (in {chances[best]:.0%} of draws)." if result else "."))
             table = table.assign(**({f"probability_best_{key}": chances} if result else {}))
     table = table.assign(
         acer=table["acer"].mask(table.index == NO_CONTROL), sweeps=[plan.sweeps for plan in plans.values()]
@@ -73,9 +71,7 @@ def control(
         if at_bounds
         else f"Every sweep converged, to a relative {gap:.1g} of the cost or better."
     )
-    lines.append(
-        "IAR, ACER and ICER count infections averted; the outcomes table has them for person-days too."
-    )
+    lines.append("IAR, ACER and ICER count infections averted; the outcomes table has them for person-days too.")
     schedule = pd.DataFrame(
         {"strategy": strategy, "day": problem.first + day, "control": name, "value": value}
         for strategy, plan in plans.items()
@@ -94,9 +90,5 @@ def control(
         {n: b for n, (_, b) in raw.items()},
         problem.first,
     )
-    command = inputs.command_line(
-        ["control", named(subject)], {"days": days, "at_bounds": at_bounds, **adjustments}
-    )
-    return Analysis(
-        "control", tables, draw, lines + doubts(result), command=command, outcomes=tidy.to_dict("records")
-    )
+    command = inputs.command_line(["control", named(subject)], {"days": days, "at_bounds": at_bounds, **adjustments})
+    return Analysis("control", tables, draw, lines + doubts(result), command=command, outcomes=tidy.to_dict("records"))

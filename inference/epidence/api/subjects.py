@@ -37,9 +37,7 @@ def doubts(result: "Result | None") -> list[str]:
         return []
     from epidence.reporting import wording
 
-    verdict = (
-        wording.verdict(result)[:1] if result.record["verdict"] != "pass" or wording.is_prior(result) else []
-    )
+    verdict = wording.verdict(result)[:1] if result.record["verdict"] != "pass" or wording.is_prior(result) else []
     return [*verdict, *wording.misses(result)[:1]]
 
 
@@ -69,19 +67,11 @@ def draws_of(
         own = model.defaults
         return Draws.at_point(
             model,
-            Setting(
-                as_date(start, "--start") if start else own.start, population or own.population, own.baseline
-            ),
+            Setting(as_date(start, "--start") if start else own.start, population or own.population, own.baseline),
         ), None
     if population or start:
-        raise InputError(
-            "A run's population and day 0 are those of its fit. Leave out --population and --start."
-        )
+        raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
     draws, model = result.draws, changed(result.model, set)
-    fixed = {
-        name: np.full(len(draws), model.parameters[name].value)
-        for name in set or {}
-        if name in model.parameters
-    }
+    fixed = {name: np.full(len(draws), model.parameters[name].value) for name in set or {} if name in model.parameters}
     daily = {name: path for name, path in draws.daily.items() if name not in fixed}
     return dataclasses.replace(draws, values={**draws.values, **fixed}, daily=daily), result

@@ -10,9 +10,7 @@ import epidence
 from epidence.cli import checking, exploring, fitting, looking
 from epidence.errors import InputError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in (fitting, looking, checking, exploring):
     app.add_typer(module.app)
 
@@ -25,9 +23,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Bayesian inference for compartmental epidemic models.
 

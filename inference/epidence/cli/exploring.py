@@ -15,12 +15,10 @@ app = typer.Typer()
 
 Days = Annotated[int, Option(help="The last day, counted from day 0.")]
 PeakOf = Annotated[
-    str | None,
-    Option(metavar="NAME", help="The compartment or series whose peak counts. By default, active."),
+    str | None, Option(metavar="NAME", help="The compartment or series whose peak counts. By default, active.")
 ]
 Range = Annotated[
-    list[str] | None,
-    Option("--range", metavar="NAME=LOW:HIGH", help="A parameter's range, instead of the file's."),
+    list[str] | None, Option("--range", metavar="NAME=LOW:HIGH", help="A parameter's range, instead of the file's.")
 ]
 
 
@@ -30,9 +28,7 @@ def _ranges(given: list[str] | None) -> dict[str, tuple[float, float]]:
         try:
             low, high = map(float, text.replace(",", ":").split(":"))
         except ValueError:
-            raise InputError(
-                f"--range {name}={text} is not two numbers. Write it as --range {name}=0.1:0.5."
-            ) from None
+            raise InputError(f"--range {name}={text} is not two numbers. Write it as --range {name}=0.1:0.5.") from None
         ranges[name] = (low, high)
     return ranges
 
@@ -146,9 +142,7 @@ def control(
 def reproduce(
     pages: Annotated[list[str] | None, Argument(help="The pages to rebuild. By default, all.")] = None,
     out: Annotated[Path, Option(help="The folder of pages.")] = Path("results"),
-    runs: Annotated[Path, Option(help="Where the fits are kept. Those already there are reused.")] = Path(
-        "runs"
-    ),
+    runs: Annotated[Path, Option(help="Where the fits are kept. Those already there are reused.")] = Path("runs"),
     quiet: o.Quiet = False,
 ) -> None:
     """Rebuild the findings on the four published models of Nigeria."""

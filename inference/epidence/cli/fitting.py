@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
@@ -38,9 +38,7 @@ def fit(
     sampler: o.Sampler = "nuts",
     draws: o.DrawCount = 1000,
     seed: o.Seed = None,
-    prior_only: Annotated[
-        bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")
-    ] = False,
+    prior_only: Annotated[bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")] = False,
     column: o.Column = None,
     kind: o.Kind = None,
     date_format: o.DateFormat = None,
@@ -51,17 +49,15 @@ def fit(
     quiet: o.Quiet = False,
 ) -> None:
     """Fit a model to data: the posterior, a verdict and a report."""
-    settings = {
+    settings: dict[str, Any] = {
         "start": start, "end": end, "region": region, "population": population, "series": series,
         "set": o.pairs("--set", values), "priors": o.pairs("--prior", prior), "seed": seed,
     } | o.reading(column, kind, date_format, decimal, sheet)  # fmt: skip
     if method == "least-squares":
         if vary or prior_only or likelihood or sampler != "nuts":
-            raise InputError(
-                "Least squares has no sampler, likelihood or varying rate. Leave those options out."
-            )
+            raise InputError("Least squares has no sampler, likelihood or varying rate. Leave those options out.")
         return o.finish(epidence.least_squares(model, data, **settings), as_json, out, force)
-    sampling = {
+    sampling: dict[str, Any] = {
         "vary": vary or (),
         "likelihood": likelihood,
         "sampler": sampler,
@@ -76,9 +72,7 @@ def fit(
 
 @app.command()
 def compare(
-    rivals: Annotated[
-        list[str], Argument(metavar="RUN RUN...", help="Result folders; or models, with --data.")
-    ],
+    rivals: Annotated[list[str], Argument(metavar="RUN RUN...", help="Result folders; or models, with --data.")],
     data: Annotated[list[str] | None, Option(help="Fit the models to these data first.")] = None,
     out: Annotated[Path | None, Option(help="A folder for the report, the tables and the figure.")] = None,
     start: o.Start = None,
@@ -89,9 +83,7 @@ def compare(
     sampler: o.Sampler = "nuts",
     draws: o.DrawCount = 1000,
     seed: o.Seed = None,
-    no_future: Annotated[
-        bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")
-    ] = False,
+    no_future: Annotated[bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")] = False,
     column: o.Column = None,
     kind: o.Kind = None,
     date_format: o.DateFormat = None,

@@ -18,9 +18,7 @@ app = typer.Typer()
 def _described(rows: list[dict[str, Any]], as_json: bool) -> None:
     width = max(len(row["name"]) for row in rows) + 2
     lines = (
-        textwrap.fill(
-            row["description"], 100, initial_indent=row["name"].ljust(width), subsequent_indent=" " * width
-        )
+        textwrap.fill(row["description"], 100, initial_indent=row["name"].ljust(width), subsequent_indent=" " * width)
         for row in rows
     )
     print(to_json(rows) if as_json else "\n".join(lines))
@@ -50,11 +48,7 @@ def data(
         file=sys.stderr,
     )
     table["date"] = table["date"].dt.date
-    print(
-        to_json(table.attrs | {"series": table.to_dict("records")})
-        if as_json
-        else to_csv(table, 15).rstrip("\n")
-    )
+    print(to_json(table.attrs | {"series": table.to_dict("records")}) if as_json else to_csv(table, 15).rstrip("\n"))
     return None
 
 
@@ -87,11 +81,7 @@ def r0(
         return print(to_json(answer))
     width = max(map(len, answer["conditions"]))
     for name, conditions in answer["conditions"].items():
-        limits = (
-            "  (95% interval {:.4g} to {:.4g})".format(*answer["intervals"][name])
-            if "intervals" in answer
-            else ""
-        )
+        limits = "  (95% interval {:.4g} to {:.4g})".format(*answer["intervals"][name]) if "intervals" in answer else ""
         print(f"{name:{width}}  {answer[name]:.{3 if limits else 6}f}{limits}  {conditions}")
     print(
         "",
@@ -99,11 +89,7 @@ def r0(
         *answer.get("flags", {}).values(),
         sep="\n",
     )
-    return (
-        print(f"The fit's verdict is {answer['verdict']}.")
-        if answer.get("verdict", "pass") != "pass"
-        else None
-    )
+    return print(f"The fit's verdict is {answer['verdict']}.") if answer.get("verdict", "pass") != "pass" else None
 
 
 @app.command()

@@ -11,8 +11,7 @@ from epidence.files import to_json
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A bundled model's name, or a model file.")]
 Subject = Annotated[
-    str,
-    Argument(metavar="MODEL|RUN", help="A model, for its point values, or a result folder, for intervals."),
+    str, Argument(metavar="MODEL|RUN", help="A model, for its point values, or a result folder, for intervals.")
 ]
 Files = Annotated[
     list[str] | None,
@@ -25,25 +24,19 @@ Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Start = Annotated[str | None, Option(metavar="DATE", help="Day 0, the date of the initial state.")]
 End = Annotated[str | None, Option(metavar="DATE", help="The last day to fit.")]
 Region = Annotated[
-    str | None,
-    Option(metavar="NAME", help='A region of the file, "Country/Province", or "all" for their sum.'),
+    str | None, Option(metavar="NAME", help='A region of the file, "Country/Province", or "all" for their sum.')
 ]
 Population = Annotated[float | None, Option(metavar="N", help="The number of people.")]
 Series = Annotated[list[str] | None, Option(metavar="A,B", help="Fit only these series.")]
-Set = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")
-]
+Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated.")]
 Prior = Annotated[
     list[str] | None, Option(metavar="NAME=DIST", help='Give a parameter a prior, as in "beta=Gamma(2, 4)".')
 ]
 Sampler = Annotated[str, Option(metavar="nuts|smc", help="SMC is slower, but copes with several modes.")]
 DrawCount = Annotated[int, Option("--draws", help="Draws a chain to begin with, or particles a run.")]
-Seed = Annotated[
-    int | None, Option(help="The same seed gives the same draws. By default one is chosen and recorded.")
-]
+Seed = Annotated[int | None, Option(help="The same seed gives the same draws. By default one is chosen and recorded.")]
 Column = Annotated[
-    list[str] | None,
-    Option(metavar="SERIES=NAME", help="The column of a series, of the date or of the region."),
+    list[str] | None, Option(metavar="SERIES=NAME", help="The column of a series, of the date or of the region.")
 ]
 Kind = Annotated[list[str] | None, Option(metavar="SERIES=KIND", help="cumulative, per-period or level.")]
 DateFormat = Annotated[
@@ -66,9 +59,7 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     return found
 
 
-def reading(
-    column: Column, kind: Kind, date_format: DateFormat, decimal: Decimal, sheet: Sheet
-) -> dict[str, Any]:
+def reading(column: Column, kind: Kind, date_format: DateFormat, decimal: Decimal, sheet: Sheet) -> dict[str, Any]:
     stated = {"columns": pairs("--column", column), "kinds": pairs("--kind", kind)}
     return stated | {"date_format": date_format, "decimal": decimal, "sheet": sheet}
 

@@ -33,11 +33,7 @@ def bridge_evidence(sample: Sample, reshaping: Reshaping, seed: int) -> tuple[fl
 
     def log_ratio(at: Array) -> Array:
         standard = np.linalg.solve(root, (at - centre).T)
-        proposal = (
-            -0.5 * (standard**2).sum(axis=0)
-            - np.log(np.diag(root)).sum()
-            - 0.5 * size * math.log(2 * math.pi)
-        )
+        proposal = -0.5 * (standard**2).sum(axis=0) - np.log(np.diag(root)).sum() - 0.5 * size * math.log(2 * math.pi)
         return target(at)[0] - proposal
 
     proposed = centre + np.random.default_rng([seed, 2]).standard_normal((_PROPOSALS, size)) @ root.T
@@ -47,9 +43,7 @@ def bridge_evidence(sample: Sample, reshaping: Reshaping, seed: int) -> tuple[fl
 def bridge(at_posterior: Array, at_proposal: Array) -> tuple[float, float]:
     """From log(unnormalised posterior / proposal) at posterior draws [chain, draw] and at independent proposals."""
     effective = (
-        min(float(array_stats.ess(at_posterior)), at_posterior.size)
-        if np.ptp(at_posterior)
-        else at_posterior.size
+        min(float(array_stats.ess(at_posterior)), at_posterior.size) if np.ptp(at_posterior) else at_posterior.size
     )
     odds = math.log(effective / len(at_proposal))
     estimate = float(np.median(at_posterior))
@@ -63,7 +57,6 @@ def bridge(at_posterior: Array, at_proposal: Array) -> tuple[float, float]:
     proposal, posterior = expit(at_proposal + odds - estimate), expit(estimate - odds - at_posterior)
     independent = float(array_stats.ess(posterior, method="mean")) if np.ptp(posterior) else posterior.size
     variance = (
-        proposal.var() / proposal.mean() ** 2 / len(proposal)
-        + posterior.var() / posterior.mean() ** 2 / independent
+        proposal.var() / proposal.mean() ** 2 / len(proposal) + posterior.var() / posterior.mean() ** 2 / independent
     )
     return float(estimate), math.sqrt(variance)

@@ -51,8 +51,7 @@ def check_comparable(results: Mapping[str, Result]) -> None:
             f"{first} and {name} were scored on different observations, so they cannot be compared.\n"
             + "".join(
                 f"    {line}\n"
-                for line in differences
-                or [f"the counts themselves ({ours['data']} against {theirs['data']})"]
+                for line in differences or [f"the counts themselves ({ours['data']} against {theirs['data']})"]
             )
             + "Fit them alike, or give the models with --data, which does that for you."
         )
@@ -82,12 +81,7 @@ def stacking_weights(elpd: Array) -> Array:
 
     return softmax(
         minimize(
-            loss,
-            np.zeros(elpd.shape[1]),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(-15, 15)] * elpd.shape[1],
-            tol=1e-12,
+            loss, np.zeros(elpd.shape[1]), jac=True, method="L-BFGS-B", bounds=[(-15, 15)] * elpd.shape[1], tol=1e-12
         ).x
     )
 
@@ -112,9 +106,7 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
     table = pd.DataFrame(
         {
             "verdict": {name: record["verdict"] for name, record in records.items()},
-            "misses_data": {
-                name: any(c["miss"] for c in record["fit_checks"]) for name, record in records.items()
-            },
+            "misses_data": {name: any(c["miss"] for c in record["fit_checks"]) for name, record in records.items()},
             **{
                 key: {name: record.get(key) for name, record in records.items()}
                 for key in ("log_evidence", "log_evidence_se")
@@ -122,9 +114,7 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
         }
     ).astype({"log_evidence": float, "log_evidence_se": float})
     for name in table.index[table["log_evidence"].isna()]:
-        raise InputError(
-            f"{name} has no log evidence: it is a --prior-only run, or its estimate failed. Fit it again."
-        )
+        raise InputError(f"{name} has no log evidence: it is a --prior-only run, or its estimate failed. Fit it again.")
     # A failed fit gets no share of the probability, unless nothing else is left to rank.
     trusted = (table["verdict"] != "fail") | (table["verdict"] == "fail").all()
     best = table["log_evidence"][trusted].idxmax()
@@ -140,9 +130,7 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
     scores = {"loo": {name: leave_one_out(result) for name, result in results.items()}}
     table = table.join(_score_columns("elpd_loo", scores["loo"], trusted))
     table["pareto_k_max"] = [own.dates["pareto_k"].max() for own in scores["loo"].values()]
-    table["pareto_k_high"] = [
-        int((own.dates["pareto_k"] > PARETO_LIMIT).sum()) for own in scores["loo"].values()
-    ]
+    table["pareto_k_high"] = [int((own.dates["pareto_k"] > PARETO_LIMIT).sum()) for own in scores["loo"].values()]
     elpd = np.column_stack([scores["loo"][name].dates["elpd"] for name in table.index[trusted]])
     table.loc[trusted, "stacking_weight"] = stacking_weights(elpd)
     if future:
@@ -192,6 +180,4 @@ def _averaged(results: Mapping[str, Result], probability: pd.Series) -> tuple[pd
     )
     problem = next(iter(results.values())).problem
     daily = pd.concat({name: rt_table(rt, problem) for name, rt in rts.items()}, names=["model", None])
-    return numbers[["model", "name", "median", "lower", "upper"]], daily.reset_index("model").reset_index(
-        drop=True
-    )
+    return numbers[["model", "name", "median", "lower", "upper"]], daily.reset_index("model").reset_index(drop=True)

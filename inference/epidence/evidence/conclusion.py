@@ -10,10 +10,7 @@ from epidence.evidence.scores import PARETO_LIMIT
 
 # Kass and Raftery 1995, Bayes factors
 _STRENGTHS = ((5, "very strong"), (3, "strong"), (1, "positive"), (0, "hardly worth a mention"))
-_METHODS = {
-    "elpd_loo": "Leaving out one date at a time",
-    "elpd_lfo": "Predicting each late date from the past",
-}
+_METHODS = {"elpd_loo": "Leaving out one date at a time", "elpd_lfo": "Predicting each late date from the past"}
 
 
 def conclusion(table: pd.DataFrame, populations_differ: bool) -> list[str]:
@@ -21,13 +18,9 @@ def conclusion(table: pd.DataFrame, populations_differ: bool) -> list[str]:
     failed, ranked = table.index[table["verdict"] == "fail"], table[table["probability"].notna()]
     lines = []
     if len(failed) == len(table):
-        lines.append(
-            "Every fit failed its diagnostics, so nothing below can be trusted. Mend the fits first."
-        )
+        lines.append("Every fit failed its diagnostics, so nothing below can be trusted. Mend the fits first.")
     elif len(failed):
-        lines.append(
-            f"Not ranked, having failed their diagnostics: {listing(failed)}. Their figures may be wrong."
-        )
+        lines.append(f"Not ranked, having failed their diagnostics: {listing(failed)}. Their figures may be wrong.")
     if len(ranked) > 1:
         lines += [
             *_evidence(ranked),
@@ -52,13 +45,15 @@ def _evidence(ranked: pd.DataFrame) -> list[str]:
     gap, error = -ranked["log_bayes_factor"][second], ranked["log_bayes_factor_se"][second]
     if gap < 2 * error:
         return [
-            f"The evidence cannot separate {best} from {second}: the difference, {gap:.2f}, is within its error (± {error:.2f})."
+            f"The evidence cannot separate {best} from {second}: the difference, {gap:.2f}, is within its error (±"
+            f" {error:.2f})."
         ]
     strength = next(word for least, word in _STRENGTHS if gap >= least)
     factor = f"{math.exp(gap):,.1f}" if gap < 12 else f"10^{gap / math.log(10):.0f}"
     return [
         f"The evidence favours {best} over {second}, by a Bayes factor of {factor} (log {gap:.1f} ± {error:.1f}):"
-        f" that is {strength}. With equal prior odds, its probability among these models is {ranked['probability'][best]:.2f}."
+        f" that is {strength}. With equal prior odds, its probability among these models is"
+        f" {ranked['probability'][best]:.2f}."
     ]
 
 
@@ -73,9 +68,7 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
     else:
         lines = [f"The methods disagree. {method} puts {leader} ahead of {best}, {size}."]
     if key == "elpd_loo" and len(shaky := ranked.index[ranked["pareto_k_high"] > 0]):
-        lines.append(
-            f"That score is unreliable for {listing(shaky)}: some dates have a Pareto k above {PARETO_LIMIT}."
-        )
+        lines.append(f"That score is unreliable for {listing(shaky)}: some dates have a Pareto k above {PARETO_LIMIT}.")
     if key == "elpd_lfo" and len(shaky := ranked.index[ranked["lfo_failed_refits"] > 0]):
         lines.append(f"That score is unreliable for {listing(shaky)}: a refit failed its diagnostics.")
     return lines
@@ -83,10 +76,9 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
 
 def _priors(ranked: pd.DataFrame) -> str:
     changes = ranked[["evidence_change_narrower", "evidence_change_wider"]]
-    lowest, highest = (
-        ranked["log_evidence"] + changes.assign(none=0.0).agg(end, axis=1) for end in ("min", "max")
-    )
-    moved = f"Priors {FACTOR:g} times wider or narrower move a model's log evidence by up to {changes.abs().max(axis=None):.1f}"
+    lowest, highest = (ranked["log_evidence"] + changes.assign(none=0.0).agg(end, axis=1) for end in ("min", "max"))
+    most = changes.abs().max(axis=None)
+    moved = f"Priors {FACTOR:g} times wider or narrower move a model's log evidence by up to {most:.1f}"
     moved += " (a rough figure)" if ranked["prior_width_pareto_k"].max() > PARETO_LIMIT else ""
     if len(rivals := ranked.index[1:][highest.iloc[1:] > lowest.iloc[0]]):
         return f"{moved}. That could put {listing(rivals)} first: the ranking depends on the priors' width."

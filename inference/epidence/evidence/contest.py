@@ -30,9 +30,7 @@ def fair_problems(
     populations = {model.defaults.population for model in models.values()} - {None}
     population = choices.population or counts.population
     if population is None and len(populations) > 1:
-        raise InputError(
-            "The models assume different populations, and the data give none. Give --population N."
-        )
+        raise InputError("The models assume different populations, and the data give none. Give --population N.")
     shared = [
         name
         for name in counts.frame
@@ -40,27 +38,23 @@ def fair_problems(
     ]
     if not shared:
         raise InputError(
-            f"No series of {counts.label} ({listing(counts.frame)}) is explained by every model. Add one under [observe]."
+            f"No series of {counts.label} ({listing(counts.frame)}) is explained by every model. Add one under"
+            " [observe]."
         )
     common = dataclasses.replace(
         choices, start=start, end=end, population=population or next(iter(populations), None),
         series=choices.series or shared, likelihood=choices.likelihood or "increments",
     )  # fmt: skip
-    notes = [f"The window is the part that the models' own have in common: {start} to {end}."] * (
-        len(windows) > 1
-    )
+    notes = [f"The window is the part that the models' own have in common: {start} to {end}."] * (len(windows) > 1)
     documents = [model.document.content.get("observe", {}) for model in models.values()]
     stated = {
         name: {
-            observe.get(name, observe.get("active", {})).get("dispersion", DEFAULT_DISPERSION)
-            for observe in documents
+            observe.get(name, observe.get("active", {})).get("dispersion", DEFAULT_DISPERSION) for observe in documents
         }
         for name in {name for observe in documents for name in observe}
     }
     unequal = sorted(name for name, priors in stated.items() if len(priors) > 1)
-    notes += [f"Every model takes the dispersion prior {DEFAULT_DISPERSION} for {listing(unequal)}."] * bool(
-        unequal
-    )
+    notes += [f"Every model takes the dispersion prior {DEFAULT_DISPERSION} for {listing(unequal)}."] * bool(unequal)
     problems = {}
     for name, model in models.items():
         document = model.document
@@ -71,9 +65,7 @@ def fair_problems(
         used = symbols(model.initial[compartment] for compartment in model.infected)
         if not any(model.parameters[p].prior for p in used if p in model.parameters):
             model, compartment = _with_hidden_infections(model)
-            notes.append(
-                f"{name} fixes its first infections, so it now estimates those in {compartment}, as {HIDDEN}."
-            )
+            notes.append(f"{name} fixes its first infections, so it now estimates those in {compartment}, as {HIDDEN}.")
         problems[name] = pose(model, counts, common)
     return problems, notes
 
@@ -86,9 +78,7 @@ def _with_hidden_infections(model: Model) -> tuple[Model, str]:
         name += "_"
     hidden = f"{name} * (baseline(active) + 1)"
     reason = "Infected on day 0 for each known case: unknown within a factor of 20, as for its rivals."
-    document = model.document.with_entry(
-        "parameters", name, {"prior": HIDDEN_PRIOR, "reason": reason}, _PLACE
-    )
+    document = model.document.with_entry("parameters", name, {"prior": HIDDEN_PRIOR, "reason": reason}, _PLACE)
     document = document.with_entry("initial", target, hidden, _PLACE)
     if flow.source in initial:
         rest = f"({initial[flow.source]}) + ({initial.get(target, 0)}) - {hidden}"

@@ -20,15 +20,7 @@ _REMEMBERED = 0.3
 
 
 def _leapfrog(
-    function: int,
-    record: int,
-    count: int,
-    n: int,
-    leaps: int,
-    points: Any,
-    momenta: Any,
-    sizes: Any,
-    changes: Any,
+    function: int, record: int, count: int, n: int, leaps: int, points: Any, momenta: Any, sizes: Any, changes: Any
 ) -> float:
     """Hamiltonian trajectories in place; `changes` receives the log of each acceptance ratio."""
     points, momenta, force = carray(points, (count, n)), carray(momenta, (count, n)), np.empty(n)
@@ -61,9 +53,7 @@ def hamiltonian_sweep(
     count, n = points.shape
     moved, momenta, changes = points.copy(), rng.standard_normal(points.shape), np.empty(count)
     # Step sizes differ, so that a particle in a sharp corner sometimes gets one small enough to leave it.
-    sizes = size * np.where(
-        rng.random(count) < 0.15, rng.uniform(0.15, 0.6, count), rng.uniform(0.7, 1.2, count)
-    )
+    sizes = size * np.where(rng.random(count) < 0.15, rng.uniform(0.15, 0.6, count), rng.uniform(0.7, 1.2, count))
     entry = entry_point(_leapfrog, "iiiiipppp")
 
     def work(part: slice) -> None:
@@ -83,7 +73,8 @@ class HamiltonianKernel(SMC_KERNEL):
     bias the evidence.
     """
 
-    stats_dtypes_shapes: ClassVar = {
+    beta: float
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "log_marginal_likelihood": (float, []),
         "beta": (float, []),
         "accept_rate": (float, []),
@@ -167,7 +158,7 @@ class HamiltonianKernel(SMC_KERNEL):
         return {"_n_draws": self.draws, "threshold": self.threshold}
 
     def update_beta_and_weights(self) -> None:
-        """PyMC searches for the temperature to within 1e-6, which is too coarse for the first stages of a large data set.
+        """PyMC searches for the temperature to within 1e-6, too coarse for the first stages of large data.
 
         So it is given the log-likelihood in units in which the next step is of order 1.
         """

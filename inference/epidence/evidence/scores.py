@@ -63,9 +63,7 @@ def _scores(result: Result, rows: dict[int, tuple[Array, Array, float]], **count
         dates[day] = {"elpd": logsumexp(weights + pointwise.sum(axis=1)), "pareto_k": k}
         for series, column in zip(table["series"][table["last"] == day], pointwise.T, strict=True):
             by_series[series] += float(logsumexp(weights + column))
-    return Scores(
-        pd.DataFrame.from_dict(dates, orient="index", columns=["elpd", "pareto_k"]), by_series, **counts
-    )
+    return Scores(pd.DataFrame.from_dict(dates, orient="index", columns=["elpd", "pareto_k"]), by_series, **counts)
 
 
 def leave_one_out(result: Result) -> Scores:
@@ -101,16 +99,10 @@ def leave_future_out(result: Result, seed: int, progress: Progress, share: float
             past = dataclasses.replace(problem.observations, rows=table[days < day].reset_index(drop=True))
             # The unknowns stay those of the whole problem, even for a series with no report yet.
             sample, _ = sample_nuts(
-                dataclasses.replace(problem, observations=past, like=problem),
-                seed + refits,
-                lambda *_: None,
-                400,
-                100,
+                dataclasses.replace(problem, observations=past, like=problem), seed + refits, lambda *_: None, 400, 100
             )
             values = problem.values(sample.flat)
-            means = predictive.expected(
-                problem, values, problem.draws(values).solve(problem.observations.days)
-            )
+            means = predictive.expected(problem, values, problem.draws(values).solve(problem.observations.days))
             pointwise = predictive.log_probabilities(
                 table["count"].to_numpy(), means, predictive.dispersions(problem, values)
             )

@@ -53,9 +53,7 @@ def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 100
         ]
         scores = np.array([run.tempered_posterior[rng.permutation(draws)] for run in runs])
         solver, concerns = diagnostics.check_solver(problem, scores.reshape(-1, problem.size))
-        attempts.append(
-            {"draws": draws, "steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
-        )
+        attempts.append({"draws": draws, "steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]})
         if not concerns or len(attempts) == 2:
             break
         problem = diagnostics.with_accurate_step(problem, scores.reshape(-1, problem.size), 2 * problem.steps)
@@ -86,17 +84,41 @@ def pooled_evidence(evidences: Array) -> tuple[float, float]:
 
 def run_concerns(runs: pd.DataFrame, quantities: dict[str, Array], error: float) -> list[Concern]:
     """Particles have no order, so the verdict rests on whether independent runs agree and particles moved."""
-    gaps = pd.Series(
-        {name: _disagreement(x) for name, x in quantities.items() if diagnostics.varies(x)}
-    ).sort_values(ascending=False)
+    gaps = pd.Series({name: _disagreement(x) for name, x in quantities.items() if diagnostics.varies(x)}).sort_values(
+        ascending=False
+    )
     more = "Try more --draws, or fix parameters that the data cannot tell apart."
     tests = (
-        ("agreement", gaps.max(), 0.15, 0.35, f"The runs disagree on {listing(gaps.index[:3])}: their means scatter by {gaps.max():.2f} posterior sd."),
+        (
+            "agreement",
+            gaps.max(),
+            0.15,
+            0.35,
+            f"The runs disagree on {listing(gaps.index[:3])}: their means scatter by {gaps.max():.2f} posterior sd.",
+        ),
         ("evidence", error, 0.5, 1.5, f"The runs disagree on the evidence (standard error {error:.2f})."),
-        ("distinct", 1 - runs["distinct"].min(), 0.2, 0.7, f"Only {runs['distinct'].min():.0%} of one run's particles are distinct."),
-        ("acceptance", 1 - runs["least_acceptance"].min(), 0.85, 0.98, f"At one stage only {runs['least_acceptance'].min():.0%} of moves were accepted."),
-        ("temperature", float(runs["temperature"].min() < 1), 0.5, 0.5, f"A run had not reached the posterior after {_MOST_STAGES} stages."),
-    )  # fmt: skip
+        (
+            "distinct",
+            1 - runs["distinct"].min(),
+            0.2,
+            0.7,
+            f"Only {runs['distinct'].min():.0%} of one run's particles are distinct.",
+        ),
+        (
+            "acceptance",
+            1 - runs["least_acceptance"].min(),
+            0.85,
+            0.98,
+            f"At one stage only {runs['least_acceptance'].min():.0%} of moves were accepted.",
+        ),
+        (
+            "temperature",
+            float(runs["temperature"].min() < 1),
+            0.5,
+            0.5,
+            f"A run had not reached the posterior after {_MOST_STAGES} stages.",
+        ),
+    )
     return [
         Concern(kind, "warn" if value < fail else "fail", f"{text} {more}")
         for kind, value, warn, fail, text in tests

@@ -37,9 +37,7 @@ def check_series(name: str, transformed: Array) -> Check:
     size, residuals = len(transformed), ndtri(np.clip(transformed, 1e-6, 1 - 1e-6))
     inside = int(((transformed >= 0.05) & (transformed <= 0.95)).sum())
     centred = residuals - residuals.mean()
-    correlation = (
-        float(centred[1:] @ centred[:-1] / (centred @ centred)) if size >= 8 and centred.any() else None
-    )
+    correlation = float(centred[1:] @ centred[:-1] / (centred @ centred)) if size >= 8 and centred.any() else None
     # Each test needs a departure that is both large and, at about 1 in 1,000, beyond chance.
     if inside < 0.8 * size and binom.cdf(inside, size, 0.9) < 0.001:
         miss = f"only {inside / size:.0%} of reports lie in their 90% interval"
@@ -65,18 +63,12 @@ def accumulated(problem: Problem, series: str, per_row: Array) -> Array:
 def active_band(problem: Problem, paths: Paths, noise: Array) -> Array | None:
     """Active cases [draw, day] where they are not scored: the model's level, plus the other series' noise."""
     observations = problem.observations
-    if (
-        "active" not in paths.outputs
-        or "active" in observations.series
-        or observations.likelihood == "totals"
-    ):
+    if "active" not in paths.outputs or "active" in observations.series or observations.likelihood == "totals":
         return None
     level = paths.outputs["active"]
     anchor = observations.baseline.get("active", 0.0) - level[:, :1]
     drift = sum(
-        sign * accumulated(problem, name, noise)
-        for name, sign in _SIGNS.items()
-        if name in observations.series
+        sign * accumulated(problem, name, noise) for name, sign in _SIGNS.items() if name in observations.series
     )
     return np.maximum(level + anchor + drift, 0)
 
@@ -95,9 +87,5 @@ def check_active(problem: Problem, band: Array, reported: Mapping[str, pd.Series
     outside = np.mean((active < np.floor(low)) | (active > np.ceil(high)))
     miss = f"{outside:.0%} of reports lie outside even their 99% interval" if outside > 0.25 else ""
     return Check(
-        "active",
-        len(active),
-        float(np.mean((active >= np.floor(lower)) & (active <= np.ceil(upper)))),
-        None,
-        miss,
+        "active", len(active), float(np.mean((active >= np.floor(lower)) & (active <= np.ceil(upper)))), None, miss
     )

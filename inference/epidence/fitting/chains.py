@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -39,9 +40,7 @@ class Chains:
         return self.scores.reshape(-1, self.scores.shape[-1])
 
     def followed_by(self, more: "Chains") -> "Chains":
-        statistics = {
-            name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()
-        }
+        statistics = {name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()}
         return Chains(np.concatenate([self.scores, more.scores], axis=1), statistics)
 
 
@@ -53,7 +52,7 @@ def run_chains(
     target, points = reshaping.target(problem.target, power, power), reshaping.from_scores(starts)
     done = np.zeros(len(starts))
 
-    def begin(chain: int) -> "nutpie.sample._BackgroundSampler":
+    def begin(chain: int) -> Any:
         def report(state: list[nutpie.ChainProgress]) -> None:
             done[chain] = state[0].finished_draws / max(state[0].total_draws, 1)
 
@@ -63,7 +62,7 @@ def run_chains(
             progress_bar=False, progress_callback=report, **settings,
         )  # fmt: skip
 
-    waiting, running, traces = list(range(len(starts))), {}, {}
+    waiting, running, traces = list(range(len(starts))), dict[int, Any](), {}
     try:
         while waiting or running:
             while waiting and len(running) < (len(starts) if cores() > 1 else 1):
@@ -82,8 +81,7 @@ def run_chains(
             sampler.cancel()
     draws, tune = int(settings["draws"]), int(settings["tune"])
     columns = [
-        (traces[chain][0][0].slice(tune, draws), traces[chain][1][0].slice(tune, draws))
-        for chain in sorted(traces)
+        (traces[chain][0][0].slice(tune, draws), traces[chain][1][0].slice(tune, draws)) for chain in sorted(traces)
     ]
     flat = np.vstack(
         [np.asarray(pyarrow.array(kept.column("point")).flatten()).reshape(draws, -1) for kept, _ in columns]

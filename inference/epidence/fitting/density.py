@@ -20,9 +20,7 @@ from epidence.solver.native import Native, call, entry_point, jit, pointer
 
 _SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps refinement"
 _ADDRESSES = "forward adjoint pace fixed slots tables rows figures walks weekdays"
-RECORD = np.dtype(
-    [(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)]
-)
+RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
 # The columns of `rows`, and the rows of `figures`.
 OUTPUT, FIRST, LAST, CARRIES, DISPERSION = range(5)
@@ -58,10 +56,7 @@ def _pull_means(rows: Any, values: Any, d_means: Any, d_shapes: Any, d_out: Any,
 
 def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
     p = carray(pointer(address), 1, RECORD)[0]
-    fixed, slots = (
-        carray(pointer(p.fixed), p.n_values, np.float64),
-        carray(pointer(p.slots), (p.n, 2), np.int64),
-    )
+    fixed, slots = (carray(pointer(p.fixed), p.n_values, np.float64), carray(pointer(p.slots), (p.n, 2), np.int64))
     tables = carray(pointer(p.tables), (p.n_tables, KNOTS + 1, 2), np.float64)
     rows = carray(pointer(p.rows), (p.n_rows, 5), np.int64)
     figures = carray(pointer(p.figures), (2, p.n_rows), np.float64)

@@ -83,8 +83,10 @@ def mixing_concerns(table: pd.DataFrame, diverging: np.ndarray) -> list[Concern]
     concerns, ess = [], table[["ess_bulk", "ess_tail"]].min(axis=1)
     if len(apart := table["r_hat"][table["r_hat"] >= R_HAT_PASS].sort_values(ascending=False)):
         message = (
-            f"The chains disagree on {listing(apart.index, 4)} (R-hat up to {apart.max():.3f}; under {R_HAT_PASS} is needed)."
-            " Try more --draws. If it stays, the data allow several stories: fix one of these, or give it a firmer prior,"
+            f"The chains disagree on {listing(apart.index, 4)} (R-hat up to {apart.max():.3f}; under {R_HAT_PASS} is"
+            " needed)."
+            " Try more --draws. If it stays, the data allow several stories: fix one of these, or give it a firmer"
+            " prior,"
             " or try --sampler smc."
         )
         concerns.append(Concern("r_hat", "fail" if apart.max() >= R_HAT_FAIL else "warn", message))
@@ -96,13 +98,12 @@ def mixing_concerns(table: pd.DataFrame, diverging: np.ndarray) -> list[Concern]
         concerns.append(Concern("ess", "fail" if few.min() < ESS_FAIL else "warn", message))
     if diverging.any():
         message = (
-            f"{diverging.sum():,} of {diverging.size:,} draws diverged: the sampler met a corner that it could not follow,"
+            f"{diverging.sum():,} of {diverging.size:,} draws diverged: the sampler met a corner that it could not"
+            " follow,"
             " so the tails may be wrong. Fix a parameter that the data cannot tell from another, replace very wide"
             " priors with what you know, or try --sampler smc."
         )
-        concerns.append(
-            Concern("divergences", "fail" if diverging.mean() > DIVERGENCE_FAIL else "warn", message)
-        )
+        concerns.append(Concern("divergences", "fail" if diverging.mean() > DIVERGENCE_FAIL else "warn", message))
     return concerns
 
 
@@ -130,19 +131,12 @@ def adaptive_change(problem: Problem, scores: Array) -> float:
     out = np.array([solve_adaptively(system, *pair)[1] for pair in zip(*inputs, strict=True)])
     paths = Paths({}, {name: out[:, :, i] for i, name in enumerate(system.outputs)}, np.ones(len(some), bool))
     counts = problem.observations.rows["count"].to_numpy()
-    theirs = log_probabilities(counts, expected(problem, values, paths), dispersions(problem, values)).sum(
-        axis=1
-    )
-    return float(
-        np.nan_to_num(np.abs(theirs - problem.log_likelihood(some)), nan=np.inf, posinf=np.inf).max()
-    )
+    theirs = log_probabilities(counts, expected(problem, values, paths), dispersions(problem, values)).sum(axis=1)
+    return float(np.nan_to_num(np.abs(theirs - problem.log_likelihood(some)), nan=np.inf, posinf=np.inf).max())
 
 
 def check_solver(problem: Problem, scores: Array) -> tuple[dict[str, float], list[Concern]]:
-    changes = {
-        "halving_change": halving_change(problem, scores),
-        "adaptive_change": adaptive_change(problem, scores),
-    }
+    changes = {"halving_change": halving_change(problem, scores), "adaptive_change": adaptive_change(problem, scores)}
     message = (
         f"The solver is not accurate enough: at {problem.steps} steps a day, a finer solution moves the log-likelihood"
         f" by {max(changes.values()):.2g} (the limit is {SOLVER_FAIL}). Look for a very fast rate, and merge its"

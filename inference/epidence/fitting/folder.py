@@ -83,9 +83,7 @@ def read_record(path: Path, newest: int) -> dict[str, Any]:
 
 def damaged(path: Path, error: Exception) -> InputError:
     cause = (
-        "it is missing"
-        if not path.exists()
-        else f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
+        "it is missing" if not path.exists() else f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
     )
     return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or run the command again.")
 
@@ -93,9 +91,7 @@ def damaged(path: Path, error: Exception) -> InputError:
 def load(path: PathLike) -> Result:
     folder = Path(path)
     if not is_run(folder):
-        raise InputError(
-            f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote."
-        )
+        raise InputError(f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote.")
     record = read_record(folder / MARKER, FORMAT)
     file = folder / "model.toml"
     try:
@@ -103,15 +99,8 @@ def load(path: PathLike) -> Result:
         with xr.open_datatree(file := folder / "posterior.nc", engine="h5netcdf") as stored:
             trace = stored.load()
         rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
-        summary = pd.read_csv(
-            file := folder / "summary.csv",
-            index_col="name",
-            keep_default_na=False,
-            na_values=[""],
-        )
-        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(
-            float
-        )
+        summary = pd.read_csv(file := folder / "summary.csv", index_col="name", keep_default_na=False, na_values=[""])
+        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(float)
         summary.loc[
             [
                 *model.reproduction,
@@ -157,9 +146,7 @@ def _dated(path: Path) -> pd.DataFrame:
     return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(frame.index, format="ISO8601")).as_unit("s"))
 
 
-def _assemble(
-    record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any
-) -> Result:
+def _assemble(record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
     chosen, data = record["settings"], record["data"]
     start, end = (dt.date.fromisoformat(chosen[key]) for key in ("start", "end"))
     observations = Observations(
@@ -171,18 +158,11 @@ def _assemble(
         dated=data["dated"],
         credit=data["credit"],
         derived=frozenset(data["derived"]),
-        incomplete={
-            name: tuple(map(dt.date.fromisoformat, dates)) for name, dates in data["incomplete"].items()
-        },
+        incomplete={name: tuple(map(dt.date.fromisoformat, dates)) for name, dates in data["incomplete"].items()},
         readings=tuple(data["readings"]),
         findings=tuple(data["findings"]),
     )
     trace, summary, rt = tables
     return Result(
-        Problem(model, observations, chosen["population"], chosen["steps_per_day"]),
-        counts,
-        trace,
-        summary,
-        rt,
-        record,
+        Problem(model, observations, chosen["population"], chosen["steps_per_day"]), counts, trace, summary, rt, record
     )

@@ -48,18 +48,11 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
     with threadpool_limits(1, "blas"):
         now = roughness(points[held_out], gradients[held_out])
-        while (
-            now > 1.15
-            and len(layers) < most_layers
-            and setbacks < min(points.shape[1], 3)
-            and points.shape[1] > 1
-        ):
+        while now > 1.15 and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
             # While much roughness is left it comes from the stiffest sheet, or from the first layer's own error.
             if now > 3 and setbacks < 2:
                 direction = (
-                    layers[0].weights[-1]
-                    if layers and setbacks
-                    else np.linalg.eigh(_covariance(gradients))[1][:, -1]
+                    layers[0].weights[-1] if layers and setbacks else np.linalg.eigh(_covariance(gradients))[1][:, -1]
                 )
             else:
                 direction = np.linalg.eigh(_metric(points, gradients))[1][:, setbacks]
@@ -67,9 +60,7 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
             with np.errstate(all="ignore"):
                 moved, forces = layer.straighten(points, gradients)
             after = (
-                roughness(moved[held_out], forces[held_out])
-                if np.abs(np.r_[moved, forces]).max() < 1e30
-                else np.inf
+                roughness(moved[held_out], forces[held_out]) if np.abs(np.r_[moved, forces]).max() < 1e30 else np.inf
             )
             setbacks += after > 0.98 * now
             if after < 1.02 * now:
@@ -78,9 +69,7 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
         return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers))
 
 
-def _fit(
-    points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator
-) -> Layer:
+def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator) -> Layer:
     centre, others = points.mean(axis=0), null_space(direction[None])
     spread = _covariance(points @ others)
     whiten = others @ _power(spread, -0.5)
@@ -100,31 +89,24 @@ def _fit(
     options = {"maxiter": iterations, "ftol": 1e-6, "maxcor": 6}
     with np.errstate(all="ignore"):
         found = minimize(
-            _loss,
-            np.concatenate([x.ravel() for x in start]),
-            (*data, scales),
-            "L-BFGS-B",
-            True,
-            options=options,
+            _loss, np.concatenate([x.ravel() for x in start]), (*data, scales), "L-BFGS-B", True, options=options
         )
     inner, bias, outer, linear, constant = _unpack(found.x, size, scales)
     units = np.array([width, 1.0])
-    weights = np.vstack(
-        [(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction]
-    )
+    weights = np.vstack([(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction])
     offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, 0.0]
     biases = np.r_[bias, offsets] - weights[:-1] @ centre
     return Layer(weights, np.vstack([biases, np.hstack([(outer * units).T, [[0, 0], [0, np.log(width)]]])]))
 
 
-def _unpack(flat: Array, size: int, scales: Array) -> list[Array]:
+def _unpack(flat: Array, size: int, scales: np.ndarray) -> list[Array]:
     inner, bias, rest = np.split(flat, [size * UNITS, (size + 1) * UNITS])
     rest = rest.reshape(-1, 2) * scales
     return [inner.reshape(size, UNITS), bias, rest[:UNITS], rest[UNITS:-1], rest[-1]]
 
 
 def _loss(
-    flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: Array
+    flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: np.ndarray
 ) -> tuple[float, Array]:
     """Half the mean squared (gradient + point) after the layer, and its derivative by the layer's numbers."""
     inner, bias, outer, linear, constant = _unpack(flat.astype(np.float32), soft.shape[1], scales)
@@ -149,11 +131,9 @@ def _loss(
     d_rest = np.vstack(
         [raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)]
     )
-    gradient = np.r_[
-        (soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()
-    ]
+    gradient = np.r_[(soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()]
     squares = float(miss @ miss) + float(np.vdot(misses, misses))
-    return 0.5 * (squares / len(soft) + _DECAY * flat @ flat), gradient / len(soft) + _DECAY * flat
+    return 0.5 * (squares / len(soft) + _DECAY * float(flat @ flat)), gradient / len(soft) + _DECAY * flat
 
 
 def sharpness(target: Target, points: Array, rng: np.random.Generator) -> Array:

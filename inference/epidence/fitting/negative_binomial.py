@@ -26,9 +26,7 @@ def _log(x: float, x_minus_1: float) -> float:
     s = f / (2 + f)
     q = s * s
     series = 1 / 11 + q * (1 / 13 + q * (1 / 15 + q * (1 / 17 + q * (1 / 19))))
-    return exponent * _LOG_2 + 2 * s * (
-        1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * series))))
-    )
+    return exponent * _LOG_2 + 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * series)))))
 
 
 @inline
@@ -67,11 +65,6 @@ def log_probability(counts: Any, means: Any, shapes: Any) -> float:
         excess = (y - mean) * over_sum
         means[i] = excess / odds
         shapes[i] = (
-            log_grown
-            + digamma_top
-            - digamma
-            - (d_top * bottom - d_bottom * top) * over_both
-            - log_odds
-            - excess
+            log_grown + digamma_top - digamma - (d_top * bottom - d_bottom * top) * over_both - log_odds - excess
         )
     return total

@@ -55,9 +55,7 @@ class _Sampler:
     def begin(self) -> None:
         self.progress("Finding the posterior", 0)
         self.problem, modes = locate(self.problem, self.rng)
-        self.starts = np.vstack(
-            [near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)]
-        )
+        self.starts = np.vstack([near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)])
         self.reshaping = Reshaping(modes[0].point, modes[0].root)
 
     def relearn(self, iterations: int) -> float:
@@ -65,9 +63,7 @@ class _Sampler:
         scores = np.vstack(self.explored)
         self.reshaping = learn(scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations)
         points = self.reshaping.from_scores(scores)
-        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(
-            points, gradient=True
-        )[1]
+        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(points, gradient=True)[1]
         finite = np.isfinite(gradients).all(axis=1)
         return roughness(points[finite], gradients[finite])
 
@@ -104,9 +100,7 @@ def sample_nuts(
     settings = Settings(draws, max_step_size=sampler.safe_step() * (2 if enough else 1))
     attempts, earlier = [], None
     for attempt in range(RETRIES + 1):
-        chains = sampler.run(
-            "Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings
-        )
+        chains = sampler.run("Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings)
         chains = earlier.followed_by(chains) if earlier else chains
         problem = sampler.problem
         table = diagnostics.convergence(diagnostics.watched(problem, chains.scores))
@@ -114,12 +108,9 @@ def sample_nuts(
         concerns += diagnostics.mixing_concerns(table, chains.statistics["diverging"])
         ess = table[["ess_bulk", "ess_tail"]].min(axis=None)
         attempts.append(
-            dataclasses.asdict(settings)
-            | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
+            dataclasses.asdict(settings) | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
         )
-        settled = (
-            not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
-        )
+        settled = not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
         if settled or attempt == RETRIES:
             break
         pressing = [concern for concern in concerns if enough is None or concern.severity == "fail"]
@@ -143,9 +134,7 @@ def _retry(
     kinds, have = {concern.kind: concern.severity for concern in concerns}, chains.scores.shape[1]
     wanted = int(have * np.clip(shortfall, 2 if "r_hat" in kinds else 1.5, 4))
     if "solver" in kinds:
-        sampler.problem = diagnostics.with_accurate_step(
-            sampler.problem, chains.flat, 2 * sampler.problem.steps
-        )
+        sampler.problem = diagnostics.with_accurate_step(sampler.problem, chains.flat, 2 * sampler.problem.steps)
         return settings, None
     if "divergences" in kinds or kinds.get("r_hat") == "fail":
         if "fail" in kinds.values():

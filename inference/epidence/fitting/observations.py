@@ -44,9 +44,7 @@ class Observations:
     @property
     def dates(self) -> pd.DatetimeIndex:
         """The date of each row."""
-        return pd.DatetimeIndex(
-            np.datetime64(self.start, "s") + self.rows["last"].to_numpy().astype("timedelta64[D]")
-        )
+        return pd.DatetimeIndex(np.datetime64(self.start, "s") + self.rows["last"].to_numpy().astype("timedelta64[D]"))
 
     @property
     def digest(self) -> str:
@@ -68,19 +66,14 @@ def observe(
     frame, notes = counts.frame.copy(), []
     for name in chosen:
         if name not in frame or name not in explained(system):
-            lacking, known = (
-                (counts.label, list(frame)) if name not in frame else ("the model", explained(system))
-            )
+            lacking, known = (counts.label, list(frame)) if name not in frame else ("the model", explained(system))
             raise InputError(f'--series: {lacking} has no series "{name}". {suggestion(name, known)}')
     before = frame.loc[: pd.Timestamp(start)]
     baseline = {name: float(before[name].dropna().iloc[-1]) for name in frame if before[name].notna().any()}
     present = [
         name
         for name in frame
-        if frame.loc[pd.Timestamp(start) :, name]
-        .iloc[int(pd.Timestamp(start) in frame.index) :]
-        .notna()
-        .any()
+        if frame.loc[pd.Timestamp(start) :, name].iloc[int(pd.Timestamp(start) in frame.index) :].notna().any()
     ]
     usable = [name for name in present if name in explained(system) and (not chosen or name in chosen)]
     if not chosen:
@@ -103,9 +96,7 @@ def observe(
     scored = _independent(usable, system, likelihood, notes)
     if "removed" in scored:
         implied = (frame["confirmed"] - frame["active"]).dropna().rename("removed")
-        frame["removed"], found, _ = repair_series(
-            implied[implied >= 0], frame["confirmed"].dropna(), counts.dated
-        )
+        frame["removed"], found, _ = repair_series(implied[implied >= 0], frame["confirmed"].dropna(), counts.dated)
         notes += ["removed is confirmed − active.", *found]
     rows = []
     for name in scored:
@@ -119,9 +110,7 @@ def observe(
             rows.append(_counted(reports, start, likelihood, doubtful, any(baseline.values()), notes))
     table = pd.concat(rows, ignore_index=True)
     if table.empty:
-        raise InputError(
-            f"From {start} to {end}, {counts.label} has too few reports to fit. Widen the window."
-        )
+        raise InputError(f"From {start} to {end}, {counts.label} has too few reports to fit. Widen the window.")
     return Observations(table, start, (end - start).days, baseline, likelihood, tuple(notes))
 
 
@@ -143,11 +132,7 @@ def _independent(usable: list[str], system: System, likelihood: str, notes: list
 
 
 def _rows(name: str, kind: str, first: object, last: object, count: object, **rest: object) -> pd.DataFrame:
-    columns = {
-        "first": np.asarray(first, int),
-        "last": np.asarray(last, int),
-        "count": np.asarray(count, float),
-    }
+    columns = {"first": np.asarray(first, int), "last": np.asarray(last, int), "count": np.asarray(count, float)}
     return pd.DataFrame({"series": name, "kind": kind, **columns, "offset": 0.0, **rest})
 
 
@@ -159,16 +144,15 @@ def _counted(
     base = float(earlier.iloc[-1]) if len(earlier) else 0.0
     if 0 not in totals.index and (base > 0 or under_way) and len(later):
         notes.append(
-            f"{name} has no report on day 0, so scoring starts from its report of {start + dt.timedelta(int(later.index[0]))}."
+            f"{name} has no report on day 0, so scoring starts from its report of"
+            f" {start + dt.timedelta(int(later.index[0]))}."
         )
         totals = later
     else:
         totals = pd.concat([pd.Series([base], [0]), later])
     days, values = totals.index.to_numpy(), totals.to_numpy()
     if likelihood == "totals":
-        return _rows(
-            name, "total", days[:-1], days[1:], values[1:], offset=values[0] * (days[1:] == days[1:2])
-        )
+        return _rows(name, "total", days[:-1], days[1:], values[1:], offset=values[0] * (days[1:] == days[1:2]))
     merger = merge_batches(pd.Series(values, pd.Timestamp(start) + pd.to_timedelta(days, "D"), name=name))
     notes += merger.findings
     days = days[np.r_[0, merger.kept]]

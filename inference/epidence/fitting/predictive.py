@@ -42,9 +42,7 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
 def dispersions(problem: Problem, values: Mapping[str, Array]) -> Array:
     """The dispersion of each row, as [draw, row]."""
     count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
-    columns = [
-        np.broadcast_to(known[dispersion_name(name)], count) for name in problem.observations.rows["series"]
-    ]
+    columns = [np.broadcast_to(known[dispersion_name(name)], count) for name in problem.observations.rows["series"]]
     return np.maximum(np.column_stack(columns), _LEAST_DISPERSION)
 
 
@@ -55,9 +53,7 @@ def log_probabilities(counts: Array, means: Array, dispersion: Array) -> Array:
 
 
 def cumulative_probabilities(counts: Array, means: Array, dispersion: Array) -> Array:
-    return np.where(
-        counts < 0, 0.0, betainc(1 / dispersion, np.maximum(counts, 0) + 1, 1 / (1 + dispersion * means))
-    )
+    return np.where(counts < 0, 0.0, betainc(1 / dispersion, np.maximum(counts, 0) + 1, 1 / (1 + dispersion * means)))
 
 
 def simulate_counts(means: Array, dispersion: Array, rng: np.random.Generator) -> Array:

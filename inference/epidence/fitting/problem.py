@@ -35,9 +35,7 @@ class Target:
 
         def work(part: slice) -> None:
             size = (part.stop - part.start, points.shape[1])
-            batch(
-                self.function, self.record, *size, points[part], gradients[part], totals[part], int(gradient)
-            )
+            batch(self.function, self.record, *size, points[part], gradients[part], totals[part], int(gradient))
 
         in_chunks(len(points), work, 256)
         return totals, gradients
@@ -131,10 +129,7 @@ class Problem:
             (system.outputs.index(name), slot[f"{weekday_name(name)}[0]"], self.observations.start.weekday())
             for name in unknowns.weekdays
         ]
-        slots = [
-            (slot[label], priors[prior])
-            for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)
-        ]
+        slots = [(slot[label], priors[prior]) for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)]
         arrays = {
             "fixed": np.array(list(fixed.values())),
             "slots": np.array(slots, np.int64),

@@ -31,16 +31,10 @@ def build_pymc_model(problem: Problem) -> pm.Model:
         values: dict[str, Any] = {
             name: parameter.value for name, parameter in model.parameters.items()
         } | unknowns.fixed
-        values |= {
-            name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()
-        }
-        values |= {
-            name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()
-        }
+        values |= {name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()}
+        values |= {name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()}
         given = [values[name] if name in values else problem.setting.value(name) for name in system.constants]
-        constants = pt.stack(
-            [pt.constant(x, dtype="float64") if isinstance(x, float) else x for x in given] or [0.0]
-        )
+        constants = pt.stack([pt.constant(x, dtype="float64") if isinstance(x, float) else x for x in given] or [0.0])
         daily = pt.zeros((days + 1, len(system.varying)))
         for column, (name, walk) in enumerate(unknowns.walks.items()):
             slopes = values[steps_name(name)][np.arange(days) // walk.every] * values[scale_name(name)]
@@ -52,10 +46,7 @@ def build_pymc_model(problem: Problem) -> pm.Model:
             if name in unknowns.weekdays:
                 factors = 7 * pt.special.softmax(values[weekday_name(str(name))], axis=0)
                 output = output * factors[(np.arange(days + 1) + observations.start.weekday()) % 7]
-            covered = [
-                np.arange(first + 1, last + 1)
-                for first, last in zip(rows["first"], rows["last"], strict=True)
-            ]
+            covered = [np.arange(first + 1, last + 1) for first, last in zip(rows["first"], rows["last"], strict=True)]
             owner = np.repeat(np.arange(len(rows)), list(map(len, covered)))
             mean = pt.as_tensor(rows["offset"].to_numpy())[owner].inc(output[np.concatenate(covered)])
             mean = pt.cumsum(mean) if rows["kind"].iloc[0] == "total" else mean

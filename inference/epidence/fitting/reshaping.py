@@ -22,10 +22,7 @@ UNITS = 32
 LEEWAY = 1.5
 
 _RECORD = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("function", "record", "n", "n_layers", "centre", "basis", "weights", "mixes")
-    ]
+    [(name, np.int64) for name in ("function", "record", "n", "n_layers", "centre", "basis", "weights", "mixes")]
     + [("constant", np.float64), ("power", np.float64), ("prior_power", np.float64)]
 )
 
@@ -49,8 +46,7 @@ class Layer:
         middle, thickness = (inputs[:, UNITS + k] + units @ self.mixes[1 + k, :UNITS] for k in (0, 1))
         slopes = inputs[:, :UNITS] / units
         d_middle, d_thickness = (
-            (slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k]
-            for k in (0, 1)
+            (slopes * self.mixes[1 + k, :UNITS]) @ self.weights[:UNITS] + self.weights[UNITS + k] for k in (0, 1)
         )
         squeeze = (1 + (thickness / LEEWAY) ** 2) ** -0.5
         return middle, self.mixes[-1, -1] + thickness * squeeze, d_middle, d_thickness * squeeze[:, None] ** 3
@@ -95,19 +91,12 @@ class Reshaping:
     def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
         """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
         size, layers = len(self.centre), self.layers[::-1]
-        stacked = (
-            self.centre,
-            self.basis,
-            [layer.weights for layer in layers],
-            [layer.mixes for layer in layers],
-        )
+        stacked = (self.centre, self.basis, [layer.weights for layer in layers], [layer.mixes for layer in layers])
         arrays = [np.ascontiguousarray(array, dtype=float) for array in stacked]
         constant = np.linalg.slogdet(self.basis)[1] - 0.5 * size * math.log(2 * math.pi)
         fields = (likelihood.function, likelihood.record, size, len(layers), *map(address_of, arrays))
         record = np.array([(*fields, constant, power, prior_power)], _RECORD)
-        return Target(
-            entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood)
-        )
+        return Target(entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood))
 
 
 @jit

@@ -48,9 +48,7 @@ class Result:
     @cached_property
     def values(self) -> dict[str, Array]:
         unknowns = self.problem.unknowns
-        return {
-            name: self.flat(stored_name(self.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)
-        }
+        return {name: self.flat(stored_name(self.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)}
 
     @cached_property
     def draws(self) -> Draws:
@@ -85,8 +83,7 @@ def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
     some = spread(len(draws), 400)
     transformed = adequacy.pit(observed, means[some], dispersion[some], rng)
     checks = [
-        adequacy.check_series(name, transformed[observations.rows["series"] == name])
-        for name in observations.series
+        adequacy.check_series(name, transformed[observations.rows["series"] == name]) for name in observations.series
     ]
     active = adequacy.active_band(problem, paths, simulated - means)
     if active is not None and "active" in counts.frame:
@@ -97,8 +94,7 @@ def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
 
     axes = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
     priors = {
-        stored_name(model, name): prior.log_density(values[name])
-        for name, prior in problem.unknowns.scalars.items()
+        stored_name(model, name): prior.log_density(values[name]) for name, prior in problem.unknowns.scalars.items()
     } | {name: prior.log_density(values[name]) for name, (prior, _) in problem.unknowns.vectors.items()}
     groups = {
         "posterior": _variables({name: by_chain(array) for name, array in posterior.items()}, axes),
@@ -133,7 +129,7 @@ def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
         "draws": shape[1],
         **sample.record,
         "fit_checks": [dataclasses.asdict(check) for check in checks],
-        "conditions": {name: text for name, text in derived.conditions(model).items()},
+        "conditions": derived.conditions(model),
         "flags": derived.outside_window(draws, observations.days),
         "versions": {name: version(name) for name in _LIBRARIES},
     }
@@ -150,19 +146,13 @@ def _by_series(problem: Problem, array: np.ndarray, axes: Mapping[str, np.ndarra
     observations = problem.observations
     own = {name: (observations.rows["series"] == name).to_numpy() for name in observations.series}
     variables = {name: ((*axes, f"{name}_date"), array[..., rows]) for name, rows in own.items()}
-    return xr.Dataset(
-        variables, {**axes, **{f"{name}_date": observations.dates[rows] for name, rows in own.items()}}
-    )
+    return xr.Dataset(variables, {**axes, **{f"{name}_date": observations.dates[rows] for name, rows in own.items()}})
 
 
 def _summary(posterior: Mapping[str, Array], derived_names: list[str]) -> pd.DataFrame:
     scalars: dict[str, Array] = {}
     for name, array in posterior.items():
-        scalars |= (
-            {name: array}
-            if array.ndim == 2
-            else {f"{name}[{i}]": array[:, :, i] for i in range(array.shape[2])}
-        )
+        scalars |= {name: array} if array.ndim == 2 else {f"{name}[{i}]": array[:, :, i] for i in range(array.shape[2])}
     mixing = convergence(scalars)
     times = {}
     for end in ("start", "end"):

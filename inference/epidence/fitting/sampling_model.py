@@ -50,9 +50,7 @@ def _as_numba(op: Density, node: Apply, **kwargs: Any) -> Any:
     @numba_njit
     def density(point: Any, addresses: Any) -> tuple[Any, Any]:
         gradient = np.empty(len(point))
-        return np.asarray(
-            call(addresses[0], (addresses[1], np.ascontiguousarray(point), gradient, 1))
-        ), gradient
+        return np.asarray(call(addresses[0], (addresses[1], np.ascontiguousarray(point), gradient, 1))), gradient
 
     return density
 

@@ -84,11 +84,7 @@ def climb(problem: Problem, start: Array) -> tuple[float, Array]:
     def objective(point: Array) -> tuple[float, Array]:
         (height,), (slope,) = log_posterior(problem, point[None])
         # A finite penalty lets the line search back away from an impossible point.
-        return (
-            (-height, -slope)
-            if np.isfinite(height + slope.sum())
-            else (2 * abs(worst) + 100, np.zeros(len(point)))
-        )
+        return (-height, -slope) if np.isfinite(height + slope.sum()) else (2 * abs(worst) + 100, np.zeros(len(point)))
 
     found = minimize(
         objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 600, "ftol": 1e-8, "maxcor": 25}

@@ -46,9 +46,7 @@ class Unknowns:
         walks = {name: parameter.walk for name, parameter in model.parameters.items() if parameter.walk}
         scalars |= {scale_name(name): walk.scale for name, walk in walks.items()}
         standard = parse_prior("Normal(mu=0, sigma=1)")
-        vectors = {
-            steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()
-        }
+        vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
         fixed, weekdays = {}, []
         for name in observations.series:
             # A series that is derived from active takes active's dispersion.
@@ -65,41 +63,30 @@ class Unknowns:
 
     @cached_property
     def labels(self) -> list[str]:
-        return [
-            *self.scalars,
-            *(f"{name}[{i}]" for name, (_, size) in self.vectors.items() for i in range(size)),
-        ]
+        return [*self.scalars, *(f"{name}[{i}]" for name, (_, size) in self.vectors.items() for i in range(size))]
 
     @cached_property
     def priors(self) -> list[Prior]:
-        return [
-            *self.scalars.values(),
-            *(prior for prior, size in self.vectors.values() for _ in range(size)),
-        ]
+        return [*self.scalars.values(), *(prior for prior, size in self.vectors.values() for _ in range(size))]
 
     def named(self, flat: Array) -> dict[str, Array]:
         values = dict(zip(self.scalars, flat.T, strict=False))
         ends = len(self.scalars) + np.cumsum([size for _, size in self.vectors.values()], dtype=int)
         return values | {
-            name: flat[:, end - size : end]
-            for (name, (_, size)), end in zip(self.vectors.items(), ends, strict=True)
+            name: flat[:, end - size : end] for (name, (_, size)), end in zip(self.vectors.items(), ends, strict=True)
         }
 
     def flat(self, values: Mapping[str, Array]) -> Array:
         return np.column_stack([values[name] for name in (*self.scalars, *self.vectors)])
 
     def scores(self, values: Mapping[str, Array]) -> Array:
-        return np.column_stack(
-            [prior.to_score(x) for prior, x in zip(self.priors, self.flat(values).T, strict=True)]
-        )
+        return np.column_stack([prior.to_score(x) for prior, x in zip(self.priors, self.flat(values).T, strict=True)])
 
     def draws(self, model: Model, setting: Setting, values: Mapping[str, Array], days: int) -> Draws:
         count = len(next(iter(values.values())))
         every = {name: values.get(name, np.full(count, p.value)) for name, p in model.parameters.items()}
         daily = {
-            name: walk_paths(
-                every[name], values[scale_name(name)], values[steps_name(name)], walk.every, days
-            )
+            name: walk_paths(every[name], values[scale_name(name)], values[steps_name(name)], walk.every, days)
             for name, walk in self.walks.items()
         }
         return Draws(model, setting, every, daily)

@@ -32,11 +32,7 @@ def weekday_factors(effects: Array) -> Array:
 @jit
 def fill_walks(walks: Any, values: Any, daily: Any) -> None:
     for j in range(len(walks)):
-        level, unit, every = (
-            values[walks[j, 0]],
-            values[walks[j, 1]] / math.sqrt(7 * walks[j, 3]),
-            walks[j, 3],
-        )
+        level, unit, every = (values[walks[j, 0]], values[walks[j, 1]] / math.sqrt(7 * walks[j, 3]), walks[j, 3])
         for knot in range((len(daily) - 1) // every + 1):
             factor = math.exp(unit * values[walks[j, 2] + knot])
             for day in range(knot * every, min((knot + 1) * every, len(daily))):

@@ -30,9 +30,7 @@ class Choices:
 
     def __post_init__(self) -> None:
         if self.likelihood and self.likelihood not in LIKELIHOODS:
-            raise InputError(
-                f'There is no likelihood "{self.likelihood}". {suggestion(self.likelihood, LIKELIHOODS)}'
-            )
+            raise InputError(f'There is no likelihood "{self.likelihood}". {suggestion(self.likelihood, LIKELIHOODS)}')
         check_population(self.population)
 
 
@@ -48,28 +46,16 @@ def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.da
     positive = counts.frame.index[(counts.frame > 0).any(axis=1)]
     first_case = positive[0].date() if len(positive) else counts.first
     start = (own.start if applies else None) or counts.day_zero or first_case
-    start = (
-        start
-        if choices.start is None
-        else as_date(choices.start, "--start", None if counts.dated else DAY_ZERO)
-    )
-    end = (
-        min(own.end, counts.last)
-        if applies and own.end and own.end > max(start, counts.first)
-        else counts.last
-    )
+    start = start if choices.start is None else as_date(choices.start, "--start", None if counts.dated else DAY_ZERO)
+    end = min(own.end, counts.last) if applies and own.end and own.end > max(start, counts.first) else counts.last
     end = end if choices.end is None else as_date(choices.end, "--end", None if counts.dated else DAY_ZERO)
     span = f"{counts.label} runs from {counts.first} to {counts.last}"
     if start >= counts.last or end < counts.first or (counts.first - start).days > 366:
-        raise InputError(
-            f"The window {start} to {end} lies outside the data: {span}. Change --start or --end."
-        )
+        raise InputError(f"The window {start} to {end} lies outside the data: {span}. Change --start or --end.")
     if end > counts.last:
         raise InputError(f"--end {end} lies outside the data: {span}. Give an earlier date, or leave it out.")
     if end <= start:
-        raise InputError(
-            f"The window ends ({end}) no later than it starts ({start}). Change --start or --end."
-        )
+        raise InputError(f"The window ends ({end}) no later than it starts ({start}). Change --start or --end.")
     return start, end
 
 
@@ -89,20 +75,14 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
             )
         largest = used.frame.loc[pd.Timestamp(start) :].max()
         renewed = any(
-            f.source not in model.susceptible
-            for f in model.flows
-            if f.target in model.susceptible or not f.source
+            f.source not in model.susceptible for f in model.flows if f.target in model.susceptible or not f.source
         )
         if population and not renewed and largest.max() > population:
             raise InputError(
                 f"{counts.label} has {largest.max():,.0f} {largest.idxmax()}, more than the population of"
                 f" {population:,.0f}. Give the right one with --population N."
             )
-    problem = Problem(
-        model, dataclasses.replace(observations, notes=(*observations.notes, *notes)), population
-    )
+    problem = Problem(model, dataclasses.replace(observations, notes=(*observations.notes, *notes)), population)
     if not problem.size:
-        raise InputError(
-            f"{model.name} has nothing to estimate. Give a parameter a prior, or use epidence simulate."
-        )
+        raise InputError(f"{model.name} has nothing to estimate. Give a parameter a prior, or use epidence simulate.")
     return problem, used

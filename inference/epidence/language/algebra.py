@@ -68,17 +68,13 @@ def formula(model: Model, number: ReproductionNumber) -> str:
         }
         for matrix in (matrices.new, matrices.movement)
     )
-    if (
-        sum(fold([*new.values(), *movement.values()], lambda _: 1, lambda _, *sizes: 1 + sum(sizes)))
-        > _LONGEST_FORMULA
-    ):
+    if sum(fold([*new.values(), *movement.values()], lambda _: 1, lambda _, *sizes: 1 + sum(sizes))) > _LONGEST_FORMULA:
         return unwieldy
     entries = sorted({row for row, _ in new})
     if not entries:
         return "0"
     f, v = (
-        sympy.SparseMatrix(size, size, dict(zip(m, to_sympy(list(m.values())), strict=True)))
-        for m in (new, movement)
+        sympy.SparseMatrix(size, size, dict(zip(m, to_sympy(list(m.values())), strict=True))) for m in (new, movement)
     )
     # Each total rate of exit is one symbol while solving, so that it stays one factor.
     exits = {sympy.Dummy(): v[i, i] for i in range(size)}
@@ -92,8 +88,11 @@ def formula(model: Model, number: ReproductionNumber) -> str:
         radius = sympy.factor_terms(k[0, 0])
     elif len(entries) == 2:
         half = (k[0, 0] - k[1, 1]) / 2
-        single = all(sympy.cancel(f[entries[0], i] * f[entries[1], j] - f[entries[0], j] * f[entries[1], i]) == 0
-                     for i in range(size) for j in range(i))  # fmt: skip
+        single = all(
+            sympy.cancel(f[entries[0], i] * f[entries[1], j] - f[entries[0], j] * f[entries[1], i]) == 0
+            for i in range(size)
+            for j in range(i)
+        )
         radius = k.trace() if single else k.trace() / 2 + sympy.sqrt(half**2 + k[0, 1] * k[1, 0])
     else:
         return unwieldy
@@ -109,7 +108,5 @@ def _disease_free(model: Model, number: ReproductionNumber) -> Mapping[str, Node
     if len(model.susceptible) == 1:
         return state | {model.susceptible[0]: POPULATION}
     if not model.susceptible:
-        return state | {
-            name: model.initial[name] for name in model.compartments if name not in model.infected
-        }
+        return state | {name: model.initial[name] for name in model.compartments if name not in model.infected}
     return state | {name: symbol(name) for name in model.susceptible}

@@ -2,16 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from epidence.language.expression import (
-    ONE,
-    ZERO,
-    Node,
-    apply,
-    dependants,
-    number,
-    ordered,
-    substitute,
-)
+from epidence.language.expression import ONE, ZERO, Node, apply, dependants, number, ordered, substitute
 
 _TINY = number(1e-300)
 
@@ -89,8 +80,6 @@ def per_infected(flux: Node, infected: Sequence[Node]) -> list[Node]:
             return position == 1
         if node.op == "pow":
             return node.args[1].op == "number" and node.args[1].value < 0
-        return (
-            node.op == "mul" and node.args[position] not in vanishing and node.args[1 - position] in vanishing
-        )
+        return node.op == "mul" and node.args[position] not in vanishing and node.args[1 - position] in vanishing
 
     return pullback([(flux, ONE)], infected, held)

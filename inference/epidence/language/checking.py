@@ -10,16 +10,7 @@ from epidence.language.calculus import per_infected
 from epidence.language.document import Document
 from epidence.language.entries import Entry
 from epidence.language.expression import ONE, ZERO, Node, substitute, symbol, symbols
-from epidence.language.model import (
-    LIKELIHOODS,
-    Defaults,
-    Flow,
-    Model,
-    Parameter,
-    ReproductionNumber,
-    Series,
-    Walk,
-)
+from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series, Walk
 from epidence.language.objective import check_objective
 from epidence.language.parser import date_symbol
 from epidence.language.priors import Prior, parse_prior
@@ -31,29 +22,8 @@ DEFAULT_DISPERSION = "Exponential(lam=5)"
 WALK_DAYS, WALK_SCALE = 7, "LogNormal(mu=log(0.12), sigma=0.55)"
 WEEKDAY_EFFECT = "Normal(mu=0, sigma=0.5)"
 
-_TAKEN = (
-    "Rt",
-    "R_start",
-    "R_end",
-    "chain",
-    "draw",
-    "intervals",
-    "conditions",
-    "formulas",
-    "verdict",
-    "flags",
-)
-_SECTIONS = (
-    "define",
-    "flows",
-    "parameters",
-    "initial",
-    "observe",
-    "reproduction",
-    "controls",
-    "objective",
-    "defaults",
-)
+_TAKEN = ("Rt", "R_start", "R_end", "chain", "draw", "intervals", "conditions", "formulas", "verdict", "flags")
+_SECTIONS = ("define", "flows", "parameters", "initial", "observe", "reproduction", "controls", "objective", "defaults")
 
 
 def check_model(document: Document) -> Model:
@@ -69,18 +39,14 @@ def check_model(document: Document) -> Model:
             raise root.error(f'has no "{key}"', f"Add {example}.")
     compartments = root["compartments"].names()
     if len(compartments) > MAX_COMPARTMENTS:
-        raise root["compartments"].error(
-            f"has over {MAX_COMPARTMENTS:,} names, the limit", "Merge some groups."
-        )
+        raise root["compartments"].error(f"has over {MAX_COMPARTMENTS:,} names, the limit", "Merge some groups.")
     for section in _SECTIONS:
         if len(root[section].children()) > MAX_ENTRIES:
             raise root[section].error(f"has over {MAX_ENTRIES:,} entries, the limit", "Merge some groups.")
     infected = root["infected"].names(compartments, "a compartment")
     parameters = {entry.name: _parameter(entry) for entry in root["parameters"].children()}
     scope = Scope(
-        root,
-        compartments,
-        [name for name, parameter in parameters.items() if parameter.prior or parameter.walk],
+        root, compartments, [name for name, parameter in parameters.items() if parameter.prior or parameter.walk]
     )
     flows = tuple(_flow(entry, scope, infected) for entry in root["flows"].children())
     if not any(flow.infection for flow in flows):
@@ -90,9 +56,7 @@ def check_model(document: Document) -> Model:
         )
     scope.check_switches(root["define"].children() + [entry["rate"] for entry in root["flows"].children()])
     root["initial"].allow(*compartments)
-    numbers = {"R0": root["reproduction"]["R0"]} | {
-        entry.name: entry for entry in root["reproduction"].children()
-    }
+    numbers = {"R0": root["reproduction"]["R0"]} | {entry.name: entry for entry in root["reproduction"].children()}
     return Model(
         name=root["name"].text() or "model",
         description=root["description"].text(),
@@ -103,9 +67,7 @@ def check_model(document: Document) -> Model:
         parameters=parameters,
         initial={name: scope.constant(e) if (e := root["initial"][name]) else ZERO for name in compartments},
         series={entry.name: _series(entry, scope, flows) for entry in root["observe"].children()},
-        reproduction={
-            name: _reproduction(entry, root, scope, flows, infected) for name, entry in numbers.items()
-        },
+        reproduction={name: _reproduction(entry, root, scope, flows, infected) for name, entry in numbers.items()},
         objective=check_objective(root, scope, flows),
         defaults=_defaults(root["defaults"]),
         document=document,
@@ -113,14 +75,10 @@ def check_model(document: Document) -> Model:
 
 
 def _parameter(entry: Entry) -> Parameter:
-    if entry.name.startswith("dispersion_") and entry.name.removeprefix("dispersion_") in _series_names(
-        entry
-    ):
+    if entry.name.startswith("dispersion_") and entry.name.removeprefix("dispersion_") in _series_names(entry):
         raise entry.error("has the name of a series' dispersion", 'Give it as "dispersion" in [observe].')
     if isinstance(entry.value, str) and re.match(r"\s*[A-Z]\w*\(", entry.value):
-        raise entry.error(
-            "is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.'
-        )
+        raise entry.error("is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.')
     if not isinstance(entry.value, dict):
         return Parameter(entry.name, entry.number())
     entry.allow("prior", "value", "range", "reason", "vary")
@@ -130,9 +88,7 @@ def _parameter(entry: Entry) -> Parameter:
     elif prior:
         value = float(prior.from_score(0.0))
     else:
-        raise entry.error(
-            "has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it."
-        )
+        raise entry.error("has neither a prior nor a value", "Give a prior to estimate it, or a value to fix it.")
     limits = entry["range"].interval() if entry["range"] else None
     walk = _walk(entry["vary"]) if entry["vary"].value not in (None, False) else None
     if walk and (prior.support[0] < 0 if prior else value <= 0):
@@ -172,8 +128,10 @@ def _flow(entry: Entry, scope: Scope, infected: Sequence[str]) -> Flow:
     if entry["new_infection"]:
         infection = entry["new_infection"].flag()
         if infection and target not in infected:
-            raise entry.error("is marked as a new infection but does not lead to an infected compartment",
-                              'Add its "to" to infected, or remove new_infection.')  # fmt: skip
+            raise entry.error(
+                "is marked as a new infection but does not lead to an infected compartment",
+                'Add its "to" to infected, or remove new_infection.',
+            )
     elif target in infected and source not in infected:
         used = [symbol(name) for name in symbols([flow.flux]) if name in infected]
         infection = any(share is not ZERO for share in per_infected(flow.flux, used))
@@ -188,9 +146,7 @@ def _series(entry: Entry, scope: Scope, flows: Sequence[Flow]) -> Series:
     if entry.name in ("date", "region", "chain", "draw"):
         raise entry.error("has a name that results use for something else", "Rename it.")
     if bool(entry["flows"]) == bool(entry["level"]):
-        raise entry.error(
-            'needs either "flows" or "level"', 'For example { flows = ["onset"] } or { level = "I" }.'
-        )
+        raise entry.error('needs either "flows" or "level"', 'For example { flows = ["onset"] } or { level = "I" }.')
     if entry.name == "active" and entry["flows"]:
         raise entry.error("counts the people who are ill now, so it is a level", 'Write { level = "I" }.')
     scope.check_switches([entry[key] for key in ("level", "fraction") if entry[key]])
@@ -211,9 +167,7 @@ def _dispersion(entry: Entry) -> Prior | float:
         return parse_prior(DEFAULT_DISPERSION)
     dispersion = entry.prior() if isinstance(entry.value, str) else entry.number()
     if (dispersion.support[0] if isinstance(dispersion, Prior) else dispersion) < 0:
-        raise entry.error(
-            "allows values below 0", f'Use a prior on positive numbers, such as "{DEFAULT_DISPERSION}".'
-        )
+        raise entry.error("allows values below 0", f'Use a prior on positive numbers, such as "{DEFAULT_DISPERSION}".')
     return dispersion
 
 
@@ -229,9 +183,7 @@ def _reproduction(
     if shares and all(share.op == "number" for share in shares.values()):
         values = [share.value for share in shares.values()]
         if min(values) < 0 or abs(sum(values) - 1) > 1e-6:
-            raise entry["susceptible"].error(
-                "must be shares that add up to 1", "Give the immune their share too."
-            )
+            raise entry["susceptible"].error("must be shares that add up to 1", "Give the immune their share too.")
     changed = _changed_flows(entry["set"], root, scope, flows) if entry["set"] else tuple(flows)
     when = entry["time"]
     dated = isinstance(when.value, dt.date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(when.value))
@@ -257,15 +209,11 @@ def _changed_flows(changes: Entry, root: Entry, scope: Scope, flows: Sequence[Fl
     replacements: dict[str, Node] = {}
     for child in changes.children():
         if child.name not in settable:
-            raise changes.error(
-                f'sets "{child.name}", which is not a parameter', suggestion(child.name, settable)
-            )
+            raise changes.error(f'sets "{child.name}", which is not a parameter', suggestion(child.name, settable))
         replacements[child.name] = scope.expand(child)
     # The new values are already written out, and may use the old ones, as in beta = "beta / 2".
     marks = {name: symbol(f"set:{name}") for name in replacements}
-    written = substitute(
-        [scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks)
-    )
+    written = substitute([scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks))
     rates = substitute(written, scope.idle | {marks[name].name: node for name, node in replacements.items()})
     return tuple(dataclasses.replace(flow, rate=rate) for flow, rate in zip(flows, rates, strict=True))
 
@@ -278,9 +226,7 @@ def _defaults(entry: Entry) -> Defaults:
         start=entry["start"].date() if entry["start"] else None,
         end=entry["end"].date() if entry["end"] else None,
         population=entry["population"].number() if entry["population"] else None,
-        likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood")
-        if entry["likelihood"]
-        else LIKELIHOODS[0],
+        likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood") if entry["likelihood"] else LIKELIHOODS[0],
         series=entry["series"].names() if entry["series"] else (),
         baseline={child.name: child.number() for child in entry["baseline"].children()},
     )

@@ -64,9 +64,7 @@ class Document:
         replaced: set[Key] = set()
         for name, value in self.content.items():
             if isinstance(value, dict) and isinstance(content.get(name), dict):
-                content[name] = {
-                    key: entry for key, entry in (content[name] | value).items() if entry is not False
-                }
+                content[name] = {key: entry for key, entry in (content[name] | value).items() if entry is not False}
                 replaced.update((name, key) for key in value)
             elif name != "extends":
                 content[name] = value
@@ -77,7 +75,7 @@ class Document:
         return Document(self.label, {section: {name: entry}}, {(section, name): place}).extending(self)
 
     def text(self) -> str:
-        return tomli_w.dumps({"format": FORMAT} | self.content)
+        return tomli_w.dumps({"format": FORMAT} | self.content | {"format": FORMAT})
 
 
 def parse_document(text: str, label: str) -> Document:
@@ -89,7 +87,7 @@ def parse_document(text: str, label: str) -> Document:
         raise _syntax_error(str(error), text.split("\n"), label) from None
     document = Document(label, content, _places(text.split("\n"), label))
     version = content.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
+    if str(version) not in (f"{FORMAT}", f"{FORMAT}.0"):
         newer = isinstance(version, int) and version > FORMAT
         raise document.place("format").error(
             f"this epidence reads format {FORMAT}, not {version!r}",
@@ -102,7 +100,7 @@ def _load(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as first:
-        plain = text.translate(_PASTED)
+        plain = re.sub(r"(?m)^```\w*$", "", text.translate(_PASTED))
         # TOML wants quotes round a key such as β.
         plain = re.sub(r"(?m)^([ \t]*)(\w+)(?=[ \t]*=)", r'\1"\2"', plain)
         try:

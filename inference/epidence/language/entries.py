@@ -66,9 +66,7 @@ class Entry:
         for child in self.children():
             if child.name not in keys:
                 place = self.document.place(*child.key)
-                raise place.error(
-                    f'{self.subject} has an unknown key "{child.name}"', suggestion(child.name, keys)
-                )
+                raise place.error(f'{self.subject} has an unknown key "{child.name}"', suggestion(child.name, keys))
 
     def text(self) -> str:
         if self and not isinstance(self.value, str):
@@ -103,14 +101,8 @@ class Entry:
         if isinstance(self.value, str):
             with self.document.place(*self.key).reading(self.subject):
                 return parse_number(self.value)
-        if (
-            isinstance(self.value, bool)
-            or not isinstance(self.value, int | float)
-            or not abs(self.value) < 1e300
-        ):
-            raise self.error(
-                "must be a finite number", 'Write a number such as 0.2, or arithmetic such as "1/14".'
-            )
+        if isinstance(self.value, bool) or not isinstance(self.value, int | float) or not abs(self.value) < 1e300:
+            raise self.error("must be a finite number", 'Write a number such as 0.2, or arithmetic such as "1/14".')
         return float(self.value)
 
     def interval(self) -> tuple[float, float]:

@@ -157,6 +157,5 @@ def evaluate(roots: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
 def is_finite(root: Node) -> bool:
     """False where the text alone holds an impossible number, as in 1/0 or log(-1)."""
     return all(
-        math.isfinite(node.value) and not (node.op == "div" and node.args[1] is ZERO)
-        for node in ordered([root])
+        math.isfinite(node.value) and not (node.op == "div" and node.args[1] is ZERO) for node in ordered([root])
     )

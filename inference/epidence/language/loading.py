@@ -43,7 +43,7 @@ def _find(name: str, folder: Path, besides: Path | None = None) -> Path | None:
 
 def _flattened(path: Path, descendants: tuple[Path, ...]) -> Document:
     label = path.name if path.parent == bundled("models") else str(path)
-    document = parse_document(decode(read_bytes(path, MAX_BYTES), label)[0], label)
+    document = parse_document(decode(read_bytes(path, MAX_BYTES), label), label)
     document.content.setdefault("name", path.stem)
     extends = Entry(document, (), document.content)["extends"]
     if not extends:
@@ -53,9 +53,7 @@ def _flattened(path: Path, descendants: tuple[Path, ...]) -> Document:
         hint = suggestion(extends.text(), bundled_models())
         raise extends.error("names neither a file beside this one nor a bundled model", hint)
     if base.resolve() in descendants or len(descendants) >= MAX_EXTENDS:
-        raise extends.error(
-            f"leads in a circle, or through over {MAX_EXTENDS} files", "Extend a complete model."
-        )
+        raise extends.error(f"leads in a circle, or through over {MAX_EXTENDS} files", "Extend a complete model.")
     return document.extending(_flattened(base, (*descendants, path.resolve())))
 
 
@@ -93,16 +91,12 @@ def changed(
 def _with(document: Document, model: Model, name: str, change: dict[str, Any], place: Place) -> Document:
     # A series that is derived from active takes active's dispersion.
     derived = {"recovered": "active", "removed": "active"} if "active" in model.series else {}
-    owners = {
-        f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()
-    }
+    owners = {f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()}
     if name in owners:
         entry = document.content["observe"][owners[name]] | {"dispersion": next(iter(change.values()))}
         return document.with_entry("observe", owners[name], entry, place)
     if name not in model.parameters:
-        raise place.error(
-            f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners])
-        )
+        raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
     old = document.content["parameters"][name]
     keys = ("value", "range", "changes", *["vary"] * ("prior" in change))
     kept = {key: old[key] for key in keys if key in old} if isinstance(old, dict) else {"value": old}

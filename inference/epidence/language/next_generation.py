@@ -28,11 +28,11 @@ def next_generation(flows: Sequence[Flow], infected: Sequence[str]) -> NextGener
             matrix[row, column] = matrix.get((row, column), ZERO) + entry
 
     for flow in flows:
-        if flow.source in infected:
+        if flow.source and flow.source in infected:
             add(movement, flow.source, flow.source, flow.rate)
-        if flow.target not in infected:
+        if not flow.target or flow.target not in infected:
             continue
-        if flow.source in infected and not flow.infection:
+        if flow.source and flow.source in infected and not flow.infection:
             add(movement, flow.target, flow.source, -flow.rate)
             continue
         used = [name for name in symbols([flow.flux]) if name in infected]
@@ -47,9 +47,7 @@ def next_generation(flows: Sequence[Flow], infected: Sequence[str]) -> NextGener
 
     def indexed(matrix: dict[tuple[str, str], Node]) -> Sparse:
         return {
-            (index[row], index[column]): entry
-            for (row, column), entry in matrix.items()
-            if {row, column} <= relevant
+            (index[row], index[column]): entry for (row, column), entry in matrix.items() if {row, column} <= relevant
         }
 
     return NextGeneration(tuple(index), indexed(new), indexed(movement))

@@ -17,8 +17,7 @@ def check_objective(root: Entry, scope: Scope, flows: Sequence[Flow]) -> Objecti
     if not root["controls"].children():
         return None
     controlled = tuple(
-        dataclasses.replace(f, rate=scope.expand(root["flows"][f.name]["rate"], controlled=True))
-        for f in flows
+        dataclasses.replace(f, rate=scope.expand(root["flows"][f.name]["rate"], controlled=True)) for f in flows
     )
     used = symbols(flow.rate for flow in controlled)
     controls = tuple(_control(child, used) for child in root["controls"].children())
@@ -29,26 +28,16 @@ def check_objective(root: Entry, scope: Scope, flows: Sequence[Flow]) -> Objecti
     days = entry["days"].number() if entry["days"] else 100
     if days != int(days) or days < 1:
         raise entry["days"].error("must be a whole number above 0", "Write days = 100.")
-    burden = (
-        scope.expand(entry["burden"]) if entry["burden"] else total(map(symbol, root["infected"].names()))
-    )
+    burden = scope.expand(entry["burden"]) if entry["burden"] else total(map(symbol, root["infected"].names()))
     return Objective(
-        controls,
-        controlled,
-        burden,
-        scope.expand(entry["recovered"]) if entry["recovered"] else None,
-        int(days),
+        controls, controlled, burden, scope.expand(entry["recovered"]) if entry["recovered"] else None, int(days)
     )
 
 
 def _control(entry: Entry, used: Sequence[str]) -> Control:
     entry.allow("upper", "cost", "strategy")
     if not (entry["upper"] and entry["cost"] and entry["upper"].number() > 0 and entry["cost"].number() > 0):
-        raise entry.error(
-            "needs an upper bound and a cost, both above 0", "Write it as { upper = 0.5, cost = 1000 }."
-        )
+        raise entry.error("needs an upper bound and a cost, both above 0", "Write it as { upper = 0.5, cost = 1000 }.")
     if entry.name not in used:
         raise entry.error("is in no flow's rate", f'Use it, as in rate = "gamma + {entry.name}".')
-    return Control(
-        entry.name, entry["upper"].number(), entry["cost"].number(), entry["strategy"].text() or entry.name
-    )
+    return Control(entry.name, entry["upper"].number(), entry["cost"].number(), entry["strategy"].text() or entry.name)

@@ -135,15 +135,11 @@ class _Parser:
             node = self.nested(self.sum)
             self.expect(")")
             return node
-        raise InputError(
-            f"{word!r} is out of place" if word else "it ends where a number or a name is needed"
-        )
+        raise InputError(f"{word!r} is out of place" if word else "it ends where a number or a name is needed")
 
     def function(self, name: str) -> Node:
         if name not in _FUNCTIONS:
-            raise InputError(
-                f'"{name}" is not a function (for a product, write *). {suggestion(name, _FUNCTIONS)}'
-            )
+            raise InputError(f'"{name}" is not a function (for a product, write *). {suggestion(name, _FUNCTIONS)}')
         if name == "baseline":
             series = self.take()[1].strip("\"'")
             self.expect(")")

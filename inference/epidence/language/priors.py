@@ -112,9 +112,7 @@ def parse_prior(text: str) -> Prior:
         call = inner
     family = {"Lognormal": "LogNormal"}.get(call.name, call.name)
     if family not in _FAMILIES:
-        raise InputError(
-            f'"{family}" is not a known distribution. {suggestion(family, [*_FAMILIES, "Truncated"])}'
-        )
+        raise InputError(f'"{family}" is not a known distribution. {suggestion(family, [*_FAMILIES, "Truncated"])}')
     defaults = _FAMILIES[family][0]
     given = _by_name(call, [*defaults, *(["lower", "upper"] if family == "TruncatedNormal" else [])])
     bounds = {name: given.pop(name) for name in ("lower", "upper") if name in given and name not in defaults}
@@ -129,9 +127,7 @@ def parse_prior(text: str) -> Prior:
     except (ZeroDivisionError, OverflowError):
         proper = False
     if not proper:
-        raise InputError(
-            "its arguments give no distribution. Scales and shapes must be above 0, lower below upper"
-        )
+        raise InputError("its arguments give no distribution. Scales and shapes must be above 0, lower below upper")
     return prior
 
 

@@ -26,11 +26,7 @@ class Scope:
         }
         for name in compartments:
             self._declare(root["compartments"], name, "a compartment")
-        for section, kind in (
-            ("parameters", "a parameter"),
-            ("controls", "a control"),
-            ("define", "a definition"),
-        ):
+        for section, kind in (("parameters", "a parameter"), ("controls", "a control"), ("define", "a definition")):
             for entry in root[section].children():
                 self._declare(entry, entry.name, kind)
         self.idle = {entry.name: ZERO for entry in root["controls"].children()}
@@ -52,18 +48,14 @@ class Scope:
                 series, known = name.removeprefix(BASELINE_PREFIX), sorted(self.baselines)
                 hint = suggestion(series, [other.removeprefix(BASELINE_PREFIX) for other in known])
                 raise entry.error(f'asks for the baseline of "{series}", which is not a series', hint)
-            if name not in self.kinds and not name.startswith(
-                (DATE_PREFIX, BASELINE_PREFIX, SWITCH_TIME.name)
-            ):
+            if name not in self.kinds and not name.startswith((DATE_PREFIX, BASELINE_PREFIX, SWITCH_TIME.name)):
                 raise entry.error(f'uses "{name}", which is not defined', suggestion(name, self.kinds))
         return node
 
     def written_out(self, changes: Mapping[str, Node]) -> dict[str, Node]:
         """Every definition in terms of compartments, parameters and time, with some names redefined."""
         written = self.written | dict(changes)
-        graph = {
-            name: [used for used in symbols([node]) if used in written] for name, node in written.items()
-        }
+        graph = {name: [used for used in symbols([node]) if used in written] for name, node in written.items()}
         done: dict[str, Node] = {}
         try:
             for name in graphlib.TopologicalSorter(graph).static_order():
@@ -76,9 +68,7 @@ class Scope:
 
     def expand(self, entry: Entry, controlled: bool = False) -> Node:
         """The expression with its definitions written out. Controls are 0 unless it is `controlled`."""
-        return substitute(substitute([self.parse(entry)], self.definitions), {} if controlled else self.idle)[
-            0
-        ]
+        return substitute(substitute([self.parse(entry)], self.definitions), {} if controlled else self.idle)[0]
 
     def constant(self, entry: Entry) -> Node:
         """An expression that holds for the whole run."""
@@ -86,9 +76,7 @@ class Scope:
         for name in symbols([node]):
             if name in self.compartments or name in (TIME.name, SWITCH_TIME.name):
                 what = f'the compartment "{name}"' if name in self.compartments else "time"
-                raise entry.error(
-                    f"depends on {what}", "Use only parameters, population and baseline(...) here."
-                )
+                raise entry.error(f"depends on {what}", "Use only parameters, population and baseline(...) here.")
         return node
 
     def check_switches(self, entries: list[Entry]) -> None:

@@ -11,18 +11,7 @@ from matplotlib.figure import Figure
 from epidence.language.priors import Array
 from epidence.reporting.comparison_figures import forest
 from epidence.reporting.fit_figures import Panels
-from epidence.reporting.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    ORANGE,
-    compact,
-    fan,
-    plain_ticks,
-    styled,
-    time_axis,
-)
+from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, compact, fan, plain_ticks, styled, time_axis
 
 _DASHES = ("-", "--", ":", "-.")
 
@@ -55,22 +44,16 @@ def trajectory_figure(table: pd.DataFrame) -> Figure:
     def draw(name: str, axes: Any) -> None:
         axes.plot(table["day"], table[name])
         if f"{name}_lower" in table:
-            axes.fill_between(
-                table["day"], table[f"{name}_lower"], table[f"{name}_upper"], alpha=0.2, linewidth=0
-            )
+            axes.fill_between(table["day"], table[f"{name}_lower"], table[f"{name}_upper"], alpha=0.2, linewidth=0)
         _by_day(axes, name)
 
-    names = [
-        name for name in table.columns[1:] if not (name.endswith(("_lower", "_upper")) and name[:-6] in table)
-    ]
+    names = [name for name in table.columns[1:] if not (name.endswith(("_lower", "_upper")) and name[:-6] in table)]
     return Panels([partial(draw, name) for name in names[:60]], 3, size=(2.7, 1.8)).figure()
 
 
 def threshold_figure(number: str, axes_values: Mapping[str, Array], table: pd.DataFrame) -> Figure:
     names, grids = list(axes_values), list(axes_values.values())
-    shaped = {
-        column: table[column].to_numpy(float).reshape([len(grid) for grid in grids]) for column in table
-    }
+    shaped = {column: table[column].to_numpy(float).reshape([len(grid) for grid in grids]) for column in table}
 
     def line(axes: Any) -> None:
         axes.plot(grids[0], shaped["value"])
@@ -83,39 +66,28 @@ def threshold_figure(number: str, axes_values: Mapping[str, Array], table: pd.Da
         values = np.ma.masked_invalid(values.T)
         if values.count() and values.min() < values.max():
             levels = [0.05, 0.25, 0.5, 0.75, 0.95] if threshold == 0.5 else 7
-            axes.clabel(
-                axes.contour(*grids[:2], values, levels, colors=GREY, linewidths=0.6), fontsize=7, fmt=compact
-            )
+            axes.clabel(axes.contour(*grids[:2], values, levels, colors=GREY, linewidths=0.6), fontsize=7, fmt=compact)
         signed = (values - threshold) * (1 if threshold == 1 else -1)
         if values.count() and signed.min() < 0:
             axes.contourf(*grids[:2], signed, [signed.min() - 1, 0], colors=BLUE, alpha=0.18)
         if values.count() and signed.min() < 0 < signed.max():
             axes.contour(*grids[:2], signed, [0], colors=ORANGE, linewidths=1.8)
-        axes.set(
-            title=title, xlabel=names[0], ylabel=names[1], xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]]
-        )
+        axes.set(title=title, xlabel=names[0], ylabel=names[1], xlim=grids[0][[0, -1]], ylim=grids[1][[0, -1]])
 
     if len(names) == 1:
         return Panels([line], size=(4.2, 2.8)).figure()
     if len(names) == 2:
         panels = [partial(plane, f"{number} (shaded: below 1)", shaped["value"], 1.0)]
-        chance = (
-            [partial(plane, f"P({number} < 1)", shaped["probability_below_1"], 0.5)]
-            if "lower" in shaped
-            else []
-        )
+        chance = [partial(plane, f"P({number} < 1)", shaped["probability_below_1"], 0.5)] if "lower" in shaped else []
         return Panels([*panels, *chance], size=(3.8, 3.2)).figure()
     cuts = np.linspace(0, len(grids[2]) - 1, 6).round().astype(int)
     slices = [
-        partial(plane, f"{number} at {names[2]} = {grids[2][cut]:.3g}", shaped["value"][:, :, cut], 1.0)
-        for cut in cuts
+        partial(plane, f"{number} at {names[2]} = {grids[2][cut]:.3g}", shaped["value"][:, :, cut], 1.0) for cut in cuts
     ]
     return Panels(list(slices), 3, size=(2.8, 2.4)).figure()
 
 
-def sensitivity_figure(
-    output: str, table: pd.DataFrame, design: Mapping[str, Array], values: Array
-) -> Figure:
+def sensitivity_figure(output: str, table: pd.DataFrame, design: Mapping[str, Array], values: Array) -> Figure:
     """The coefficients, and the ranks of the output against those of the six strongest parameters."""
     ordered = table.iloc[np.argsort(-table["prcc"].abs())].head(40)
     with styled():
@@ -127,9 +99,7 @@ def sensitivity_figure(
         ranks = values.argsort().argsort()[:500] / len(values)
         for index, name in enumerate(ordered["name"][:6]):
             axes = figure.add_axes((0.52 + 0.245 * (index % 2), 0.71 - 0.305 * (index // 2), 0.21, 0.22))
-            axes.plot(
-                design[name][:500], ranks, "o", color=BLUE, markersize=1.8, alpha=0.5, markeredgewidth=0
-            )
+            axes.plot(design[name][:500], ranks, "o", color=BLUE, markersize=1.8, alpha=0.5, markeredgewidth=0)
             axes.set(xlabel=name, yticks=[], ylabel="rank of output" * (index % 2 == 0))
             plain_ticks(axes.xaxis, most=3)
     return figure
@@ -149,25 +119,14 @@ def control_figure(
 
     shown = dict(list(burdens.items())[:16])
     return Panels(
-        [
-            partial(_curves, "burden", shown, first + 1),
-            *(partial(draw, strategy) for strategy in list(shown)[1:]),
-        ],
+        [partial(_curves, "burden", shown, first + 1), *(partial(draw, strategy) for strategy in list(shown)[1:])],
         size=(4.0, 2.5),
     ).figure()
 
 
 def least_squares_figure(curves: pd.DataFrame) -> Figure:
     def fitted(name: str, rows: pd.DataFrame, axes: Any) -> None:
-        axes.plot(
-            rows["date"],
-            rows["reported"],
-            "o",
-            color=INK,
-            markersize=2.2,
-            markeredgewidth=0,
-            label="reported",
-        )
+        axes.plot(rows["date"], rows["reported"], "o", color=INK, markersize=2.2, markeredgewidth=0, label="reported")
         axes.plot(rows["date"], rows["estimate"], color=BLUE, label="least squares")
         time_axis(axes, name)
         top = 1.3 * max(rows["reported"].max(), rows["estimate"].max(), 1)
@@ -177,14 +136,7 @@ def least_squares_figure(curves: pd.DataFrame) -> Figure:
 
     def residuals(name: str, rows: pd.DataFrame, axes: Any) -> None:
         axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.plot(
-            rows["date"],
-            rows["reported"] - rows["estimate"],
-            "o",
-            color=INK,
-            markersize=2.2,
-            markeredgewidth=0,
-        )
+        axes.plot(rows["date"], rows["reported"] - rows["estimate"], "o", color=INK, markersize=2.2, markeredgewidth=0)
         time_axis(axes, f"{name}: residuals")
 
     return Panels(

@@ -46,13 +46,9 @@ def ranking_panels(ranking: Ranking) -> dict[str, Panels]:
         "elpd_lfo_diff": "Future left out",
     }
     size = (3.6, 1.15 + 0.24 * len(table))
-    daily: dict[str, pd.DataFrame] = {
-        str(name): rows for name, rows in ranking.rt.groupby("model", sort=False)
-    }
+    daily: dict[str, pd.DataFrame] = {str(name): rows for name, rows in ranking.rt.groupby("model", sort=False)}
     return {
-        "scores": Panels(
-            [partial(difference, key, title) for key, title in titles.items() if key in table], size=size
-        ),
+        "scores": Panels([partial(difference, key, title) for key, title in titles.items() if key in table], size=size),
         "numbers": Panels([partial(number, name) for name in ranking.numbers["name"].unique()], size=size),
         "rt": Panels([partial(draw_rt, daily)], size=(4.8, 3.0)),
     }

@@ -1,6 +1,7 @@
 """A model's flows as boxes and arrows, from top to bottom."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,9 +18,7 @@ def _layers(model: Model) -> dict[int, list[str]]:
     order = {name: index for index, name in enumerate(model.compartments)}
     depth: dict[str, int] = {}
     for name in model.compartments:
-        feeding = [
-            f.source for f in model.flows if f.target == name and f.source and order[f.source] < order[name]
-        ]
+        feeding = [f.source for f in model.flows if f.target == name and f.source and order[f.source] < order[name]]
         returns = {f.target for f in model.flows if f.source == name and not f.infection}
         steps = (depth[source] + (source not in returns or source in model.susceptible) for source in feeding)
         depth[name] = max(steps, default=0)
@@ -43,10 +42,13 @@ def flow_diagram(model: Model) -> Figure:
         figure = Figure((width, height))
         axes = figure.add_axes((0, 0, 1, 1), xlim=(-width / 2, width / 2), ylim=(0.55 - height, 0.55))
         axes.set_axis_off()
-        boxes = {}
+        boxes: dict[str | None, Any] = {}
         for name, (x, y) in place.items():
             ill = name in model.infected
-            colours = {"facecolor": "#fbeee6" if ill else "#e9f0f7", "edgecolor": ORANGE if ill else BLUE}
+            colours: dict[str, Any] = {
+                "facecolor": "#fbeee6" if ill else "#e9f0f7",
+                "edgecolor": ORANGE if ill else BLUE,
+            }
             boxes[name] = axes.add_patch(
                 FancyBboxPatch((x - half, y - 0.15), 2 * half, 0.3, "round,pad=0.02", zorder=2, **colours)
             )
@@ -57,7 +59,7 @@ def flow_diagram(model: Model) -> Figure:
             end = place[target] if target else begin + np.array([half + 0.45, -0.25])
             far = abs(begin[1] - end[1]) > 1 or (begin[1] == end[1] and abs(begin[0] - end[0]) > 1.5 * pitch)
             bend = 0.25 if (target, source) in pairs else 0.3 * (1 if begin[0] + end[0] <= 0 else -1) * far
-            ends = {
+            ends: dict[str, Any] = {
                 "patchA": boxes.get(source),
                 "patchB": boxes.get(target),
                 "connectionstyle": f"arc3,rad={bend}",
@@ -65,7 +67,7 @@ def flow_diagram(model: Model) -> Figure:
             colour = ORANGE if infection else GREY if far else INK
             axes.add_patch(
                 FancyArrowPatch(
-                    begin, end, arrowstyle="-|>", mutation_scale=9, color=colour, linewidth=0.9, **ends
+                    tuple(begin), tuple(end), arrowstyle="-|>", mutation_scale=9, color=colour, linewidth=0.9, **ends
                 )
             )
     return figure

@@ -14,18 +14,7 @@ from scipy.stats import rankdata
 from epidence.analyses.identifiability import CONFLICT, DATA, Lessons, lessons
 from epidence.errors import InputError, suggestion
 from epidence.fitting.result import Result
-from epidence.reporting.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    INK,
-    ORANGE,
-    fan,
-    grid,
-    plain_ticks,
-    styled,
-    time_axis,
-)
+from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, fan, grid, plain_ticks, styled, time_axis
 from epidence.solver.draws import spread
 
 _MOST_PANELS, _DRAWS = 40, 1000
@@ -74,20 +63,11 @@ class FitFigures:
     def _rows(self, series: str) -> tuple[pd.DataFrame, np.ndarray]:
         rows = self.observations.rows
         simulated = self.result.trace["posterior_predictive"][series].to_numpy()
-        return rows[rows["series"] == series], simulated.reshape(len(self.result.draws), -1)[
-            self.some
-        ].astype(float)
+        return rows[rows["series"] == series], simulated.reshape(len(self.result.draws), -1)[self.some].astype(float)
 
     def _against(self, axes: Any, days: Any, draws: np.ndarray, points: pd.Series, title: str) -> None:
         fan(axes, self.dates[days], draws)
-        axes.plot(
-            points.index,
-            points,
-            "o",
-            color=INK,
-            markersize=2.2 if len(points) > 40 else 3.2,
-            markeredgewidth=0,
-        )
+        axes.plot(points.index, points, "o", color=INK, markersize=2.2 if len(points) > 40 else 3.2, markeredgewidth=0)
         time_axis(axes, title)
         axes.set_ylim(bottom=0)
 
@@ -105,17 +85,11 @@ class FitFigures:
         self._against(axes, rows["last"], draws, pd.Series(counts, self.dates[rows["last"]]), title)
 
     def _active(self, axes: Any) -> None:
-        draws = (
-            self.result.trace["predictions"]["active"]
-            .to_numpy()
-            .reshape(len(self.result.draws), -1)[self.some]
-        )
+        draws = self.result.trace["predictions"]["active"].to_numpy().reshape(len(self.result.draws), -1)[self.some]
         self._against(axes, slice(None), draws, self._reported("active"), "active (not scored)")
 
     def _fit(self) -> Panels:
-        panels: list[Callable[[Any], None]] = [
-            partial(self._per_period, series) for series in self.observations.series
-        ]
+        panels: list[Callable[[Any], None]] = [partial(self._per_period, series) for series in self.observations.series]
         return Panels(panels + [self._active] * ("predictions" in self.result.trace.children))
 
     def _running_total(self, series: str, axes: Any) -> None:
@@ -136,10 +110,7 @@ class FitFigures:
     def _cumulative(self) -> Panels:
         rows = self.observations.rows
         return Panels(
-            [
-                partial(self._running_total, series)
-                for series in rows["series"][rows["kind"] == "increment"].unique()
-            ]
+            [partial(self._running_total, series) for series in rows["series"][rows["kind"] == "increment"].unique()]
         )
 
     def _residuals(self) -> Panels:
@@ -147,9 +118,7 @@ class FitFigures:
             own = (self.observations.rows["series"] == series).to_numpy()
             residuals = ndtri(self.result.trace["constant_data"]["pit"].to_numpy()[own].clip(1e-4, 1 - 1e-4))
             axes.axhspan(-1.645, 1.645, color=BLUE, alpha=0.1, linewidth=0)
-            axes.plot(
-                self.observations.dates[own], residuals, "o", color=INK, markersize=2.4, markeredgewidth=0
-            )
+            axes.plot(self.observations.dates[own], residuals, "o", color=INK, markersize=2.4, markeredgewidth=0)
             time_axis(axes, series, "normal score")
 
         return Panels([partial(draw, series) for series in self.observations.series], size=(3.6, 1.8))
@@ -185,11 +154,9 @@ class FitFigures:
             axes.title.set_fontsize(8)
             axes.yaxis.set_visible(False)
             axes.spines["left"].set_visible(False)
-            plain_ticks(axes.xaxis, log, 3)
+            plain_ticks(axes.xaxis, bool(log), 3)
 
-        return Panels(
-            [partial(draw, name) for name in list(found.posterior)[:_MOST_PANELS]], 4, 2, (1.8, 1.15)
-        )
+        return Panels([partial(draw, name) for name in list(found.posterior)[:_MOST_PANELS]], 4, 2, (1.8, 1.15))
 
     def _trade_offs(self) -> Panels:
         def draw(across: str, up: str, correlation: float, axes: Any) -> None:
@@ -205,19 +172,14 @@ class FitFigures:
 
     def _chains(self) -> Panels:
         posterior = self.result.trace["posterior"]
-        names = [
-            name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if name in posterior
-        ]
+        names = [name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if name in posterior]
 
         def draw(name: str, axes: Any) -> None:
             draws = posterior[name].to_numpy()
             ranks, cuts = rankdata(draws).reshape(draws.shape) / draws.size, np.linspace(0, 1, 51)
             for chain, colour in zip(ranks, COLOURS, strict=False):
                 axes.plot(
-                    cuts,
-                    np.searchsorted(np.sort(chain), cuts, "right") / len(chain) - cuts,
-                    color=colour,
-                    linewidth=1,
+                    cuts, np.searchsorted(np.sort(chain), cuts, "right") / len(chain) - cuts, color=colour, linewidth=1
                 )
             reach = max(0.1, *np.abs(axes.get_ylim()))
             axes.set(title=name, xlabel="rank among all draws", ylim=(-reach, reach))
@@ -230,12 +192,7 @@ def draw_rt(tables: dict[str, pd.DataFrame], axes: Any) -> None:
     for index, (name, table) in enumerate(tables.items()):
         colour = COLOURS[index % len(COLOURS)]
         axes.fill_between(
-            table["date"],
-            table["lower"],
-            table["upper"],
-            color=colour,
-            alpha=0.2 / len(tables) ** 0.5,
-            linewidth=0,
+            table["date"], table["lower"], table["upper"], color=colour, alpha=0.2 / len(tables) ** 0.5, linewidth=0
         )
         axes.plot(table["date"], table["median"], color=colour, label=name)
     axes.axhline(1, color=INK, linewidth=0.7, linestyle="--")

@@ -38,11 +38,7 @@ def _image(figure: Figure) -> dict[str, Any]:
     """An image and not inline SVG, so that nothing in a figure is ever part of the page."""
     svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b"", render(figure, "svg"))
     width, height = (round(inches * 96) for inches in figure.get_size_inches())
-    return {
-        "source": "data:image/svg+xml;base64," + base64.b64encode(svg).decode(),
-        "width": width,
-        "height": height,
-    }
+    return {"source": "data:image/svg+xml;base64," + base64.b64encode(svg).decode(), "width": width, "height": height}
 
 
 def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
@@ -52,11 +48,7 @@ def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
 def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
     result, model = figures.result, figures.result.model
     priors = [
-        (
-            stored_name(model, name),
-            prior.text,
-            model.parameters[name].reason if name in model.parameters else "",
-        )
+        (stored_name(model, name), prior.text, model.parameters[name].reason if name in model.parameters else "")
         for name, prior in result.problem.unknowns.scalars.items()
     ] + [
         (name, f"fixed at {wording.figure(p.value, 6)}", p.reason)
@@ -83,29 +75,44 @@ def fit_page(figures: FitFigures) -> str:
     taught = tables["lessons"].set_index("name")
     derived = summary.index.isin(list(result.record["conditions"]))
     estimates = summary[["median", "lower", "upper"]]
-    return _templates().get_template("fit.html").render(
-        result=result,
-        model=model,
-        record=result.record,
-        wording=wording,
-        prior_only=prior_only,
-        images=images,
-        lessons=figures.lessons,
-        parameters=(estimates[~derived] if prior_only else estimates[~derived].join(taught["lesson"])).fillna({"lesson": ""}).reset_index(),
-        derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
-        tables=tables,
-        sensitivity=taught.drop(columns="lesson").round(2).reset_index(),
-        mixing=summary[["r_hat", "ess_bulk", "ess_tail"]].dropna().sort_values("ess_bulk").head(6).reset_index(),
-        runs=pd.DataFrame(result.record.get("runs", [])),
-        equations=equations(model),
-        formulas={name: formula(model, number) for name, number in model.reproduction.items()},
-    )  # fmt: skip
+    return (
+        _templates()
+        .get_template("fit.html")
+        .render(
+            result=result,
+            model=model,
+            record=result.record,
+            wording=wording,
+            prior_only=prior_only,
+            images=images,
+            lessons=figures.lessons,
+            parameters=(estimates[~derived] if prior_only else estimates[~derived].join(taught["lesson"]))
+            .fillna({"lesson": ""})
+            .reset_index(),
+            derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
+            tables=tables,
+            sensitivity=taught.drop(columns="lesson").round(2).reset_index(),
+            mixing=summary[["r_hat", "ess_bulk", "ess_tail"]].dropna().sort_values("ess_bulk").head(6).reset_index(),
+            runs=pd.DataFrame(result.record.get("runs", [])),
+            equations=equations(model),
+            formulas={name: formula(model, number) for name, number in model.reproduction.items()},
+        )
+    )
 
 
 def comparison_page(ranking: Ranking, notes: list[str], command: str) -> str:
-    return _templates().get_template("comparison.html").render(
-        ranking=ranking, notes=notes, command=command, wording=wording, images=_images(ranking_panels(ranking)), parts=ranking_parts(ranking)
-    )  # fmt: skip
+    return (
+        _templates()
+        .get_template("comparison.html")
+        .render(
+            ranking=ranking,
+            notes=notes,
+            command=command,
+            wording=wording,
+            images=_images(ranking_panels(ranking)),
+            parts=ranking_parts(ranking),
+        )
+    )
 
 
 def ranking_parts(ranking: Ranking) -> dict[str, pd.DataFrame]:

@@ -13,6 +13,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from epidence.errors import InputError
 from epidence.files import PathLike, replacing
@@ -32,7 +33,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "legend.frameon": False,
@@ -93,9 +94,7 @@ def time_axis(axes: Any, title: str, label: str = "") -> None:
     plain_ticks(axes.yaxis)
 
 
-def fan(
-    axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True
-) -> None:
+def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True) -> None:
     """The median of draws [draw, point], with their central 95% and 50%."""
     low, lower, median, upper, high = np.quantile(
         draws[np.isfinite(draws).all(axis=1)], [0.025, 0.25, 0.5, 0.75, 0.975], axis=0

@@ -9,15 +9,7 @@ from epidence.reporting.wording import figure
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\\": r"\textbackslash{}", "∞": r"$\infty$"},
-    **{
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",
-        "]": "{]}",
-        "\n": " ",
-        "\r": " ",
-    },
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "\n": " ", "\r": " "},
 }
 _PLACES = {
     "r_hat": 3,
@@ -45,8 +37,7 @@ def as_text(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]
     """The header, the cells, and which columns are numbers."""
     header = [str(name) for name in table.columns]
     cells = [
-        [_cell(name, value) for name, value in zip(header, row, strict=True)]
-        for row in table.astype(object).to_numpy()
+        [_cell(name, value) for name, value in zip(header, row, strict=True)] for row in table.astype(object).to_numpy()
     ]
     return header, cells, [dtype.kind in "iuf" for dtype in table.dtypes]
 
@@ -64,10 +55,7 @@ def to_terminal(table: pd.DataFrame) -> str:
 def to_latex(table: pd.DataFrame) -> str:
     """A tabular for the booktabs package."""
     header, cells, numeric = as_text(table)
-    rows = [
-        " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\"
-        for row in (header, *cells)
-    ]
+    rows = [" & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\" for row in (header, *cells)]
     rows = [re.sub(r"^\*", "{*}", row) for row in rows]
     columns = "".join("r" if right else "l" for right in numeric)
     return "\n".join(
@@ -88,6 +76,5 @@ def to_markdown(table: pd.DataFrame) -> str:
     header, cells, numeric = as_text(table)
     rows = [[re.sub(r"([|<\\*])", r"\\\1", cell) for cell in row] for row in (header, *cells)]
     return "\n".join(
-        f"| {' | '.join(row)} |"
-        for row in (rows[0], ["--:" if right else "---" for right in numeric], *rows[1:])
+        f"| {' | '.join(row)} |" for row in (rows[0], ["--:" if right else "---" for right in numeric], *rows[1:])
     )

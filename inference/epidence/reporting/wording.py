@@ -72,10 +72,7 @@ def verdict(result: Result) -> list[str]:
         "warn": "The sampler did not fully converge, so treat the intervals as rough.",
         "fail": "The sampler did not converge. Do not use these numbers.",
     }[record["verdict"]]
-    return [
-        f"Verdict: {record['verdict']}. {opening}",
-        *(concern["message"] for concern in record["concerns"]),
-    ]
+    return [f"Verdict: {record['verdict']}. {opening}", *(concern["message"] for concern in record["concerns"])]
 
 
 def misses(result: Result) -> list[str]:
@@ -84,7 +81,8 @@ def misses(result: Result) -> list[str]:
     if is_prior(result) or not missed:
         return []
     return [
-        f"The model misses the data in {listing(check['series'] for check in missed)}, so its intervals are too confident.",
+        f"The model misses the data in {listing(check['series'] for check in missed)}, so its intervals are too"
+        " confident.",
         *(f"In {check['series']}, {check['miss']}." for check in missed),
         "Try a shorter window, or let a rate change with --vary.",
     ]
@@ -95,10 +93,7 @@ def warnings(result: Result) -> list[str]:
         "The totals likelihood treats the errors of cumulative counts as independent. They are not, so these intervals"
         " are too narrow. Use it only to reproduce a published fit."
     )
-    return [
-        *result.record["flags"].values(),
-        *[totals] * (result.problem.observations.likelihood == "totals"),
-    ]
+    return [*result.record["flags"].values(), *[totals] * (result.problem.observations.likelihood == "totals")]
 
 
 def methods(result: Result) -> str:
@@ -110,15 +105,20 @@ def methods(result: Result) -> str:
         else "increases between reports (or levels, for a series counted on the day)"
     )
     sampler = {
-        "nuts": f"The posterior was sampled with the No-U-Turn Sampler (nutpie {versions['nutpie']}, PyMC {versions['pymc']}) in"
-        f" {record['chains']} chains, giving {total:,} draws after warm-up, and diagnosed with ArviZ {versions['arviz']}.",
-        "smc": f"The posterior was sampled by sequential Monte Carlo (PyMC {versions['pymc']}) in {record['chains']} independent"
+        "nuts": f"The posterior was sampled with the No-U-Turn Sampler (nutpie {versions['nutpie']}, PyMC"
+        f" {versions['pymc']}) in"
+        f" {record['chains']} chains, giving {total:,} draws after warm-up, and diagnosed with ArviZ"
+        f" {versions['arviz']}.",
+        "smc": f"The posterior was sampled by sequential Monte Carlo (PyMC {versions['pymc']}) in {record['chains']}"
+        " independent"
         f" runs of {record['draws']:,} particles.",
         "prior": f"{total:,} draws were taken from the priors; the likelihood was not used.",
     }[record["sampler"]]
     return (
-        f"The model {model.name}, with {len(model.compartments)} compartments and {len(model.flows)} flows, was set against"
-        f" {subject(result)}, using epidence {versions['epidence']}. The {scored} of {listing(observations.series)} were"
+        f"The model {model.name}, with {len(model.compartments)} compartments and {len(model.flows)} flows, was set"
+        " against"
+        f" {subject(result)}, using epidence {versions['epidence']}. The {scored} of {listing(observations.series)}"
+        " were"
         f" modelled as negative binomial, with one dispersion a series ({len(observations.rows):,} observations,"
         f" {result.problem.size} unknowns). The equations were solved by fourth-order Runge–Kutta. {sampler}"
         " Reproduction numbers are spectral radii of the next-generation matrix, computed for every draw."

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -40,15 +41,11 @@ def stored_name(model: Model, name: str) -> str:
 
 def _at_ends(draws: Draws, paths: Paths) -> tuple[Array, Array]:
     ends = [0, paths.days]
-    return reproduction.matrices(
-        draws, draws.model.flows, {name: x[:, ends] for name, x in paths.states.items()}, ends
-    )
+    return reproduction.matrices(draws, draws.model.flows, {name: x[:, ends] for name, x in paths.states.items()}, ends)
 
 
 def reproduction_numbers(draws: Draws, paths: Paths) -> dict[str, Array]:
-    numbers = {
-        name: reproduction.named_number(draws, number) for name, number in draws.model.reproduction.items()
-    }
+    numbers = {name: reproduction.named_number(draws, number) for name, number in draws.model.reproduction.items()}
     ends = reproduction.spectral_radius(*_at_ends(draws, paths))
     return numbers | {"R_start": ends[:, 0], "R_end": ends[:, -1]}
 
@@ -81,9 +78,7 @@ def _fates(draws: Draws, state: Mapping[str, Array], day: int) -> dict[str, Arra
         if f.target in model.dead or ("deaths" in counted and f.name in counted["deaths"].flows)
     ]
     leading = {
-        flow.source
-        for flow in model.flows
-        if flow.name in (*fatal, *(f for s in counted.values() for f in s.flows))
+        flow.source for flow in model.flows if flow.name in (*fatal, *(f for s in counted.values() for f in s.flows))
     }
     open_ = set(model.compartments) - set(model.susceptible)
     while more := {flow.source for flow in model.flows if flow.target in leading & open_} - leading:
@@ -97,9 +92,7 @@ def _fates(draws: Draws, state: Mapping[str, Array], day: int) -> dict[str, Arra
         dict(zip(counted, values[len(model.flows) :], strict=True)),
     )
     entering = {
-        flow: rates[flow] * (scope[flow.source][:, 0] if flow.source else 1)
-        for flow in model.flows
-        if flow.infection
+        flow: rates[flow] * (scope[flow.source][:, 0] if flow.source else 1) for flow in model.flows if flow.infection
     }
     movement, start = np.zeros((len(draws), len(index), len(index))), np.zeros((len(draws), len(index), 1))
     with np.errstate(all="ignore"):
@@ -113,13 +106,10 @@ def _fates(draws: Draws, state: Mapping[str, Array], day: int) -> dict[str, Arra
                     movement[:, index[flow.target], index[flow.source]] -= rate
         stays = np.linalg.solve(movement + 1e-150 * np.eye(len(index)), start)[:, :, 0]
         passes = {
-            flow.name: rate * stays[:, index[flow.source]]
-            for flow, rate in rates.items()
-            if flow.source in index
+            flow.name: rate * stays[:, index[flow.source]] for flow, rate in rates.items() if flow.source in index
         } | passes
         reported = {
-            name: fractions[name] * sum(passes.get(flow, 0.0) for flow in s.flows)
-            for name, s in counted.items()
+            name: fractions[name] * sum(passes.get(flow, 0.0) for flow in s.flows) for name, s in counted.items()
         }
         found = {}
         if "confirmed" in counted and not (
@@ -127,9 +117,7 @@ def _fates(draws: Draws, state: Mapping[str, Array], day: int) -> dict[str, Arra
         ):
             found["share_confirmed"] = reported["confirmed"]
         if "deaths" in counted:
-            found["infection_fatality_ratio"] = sum(
-                (passes.get(name, 0.0) for name in fatal), np.zeros(len(draws))
-            )
+            found["infection_fatality_ratio"] = sum((passes.get(name, 0.0) for name in fatal), np.zeros(len(draws)))
         if len(counted) == 2:
             found["case_fatality_ratio"] = reported["deaths"] / reported["confirmed"]
     return found
@@ -144,26 +132,16 @@ def outside_window(draws: Draws, days: int) -> dict[str, str]:
     nudged = dataclasses.replace(
         repeated,
         values={name: value * nudges.get(name, 1) for name, value in repeated.values.items()},
-        daily={
-            name: path * np.reshape(nudges.get(name, 1), (-1, 1)) for name, path in repeated.daily.items()
-        },
+        daily={name: path * np.reshape(nudges.get(name, 1), (-1, 1)) for name, path in repeated.daily.items()},
     )
     paths = nudged.solve(days, strict=False)
-    felt = np.any([(x[1:] != x[0]).any(axis=1) for x in paths.states.values()], axis=0) if names else []
+    felt: Any = np.any([(x[1:] != x[0]).any(axis=1) for x in paths.states.values()], axis=0) if names else []
     flags = {}
     for name, number in model.reproduction.items():
         values, time = reproduction.named_number(nudged, number), one.constant([number.time])[0].item()
-        unseen = [
-            p
-            for p, seen, value in zip(names, felt, values[1:], strict=True)
-            if not seen and value != values[0]
-        ]
+        unseen = [p for p, seen, value in zip(names, felt, values[1:], strict=True) if not seen and value != values[0]]
         if not 0 <= time <= days:
-            flags[name] = (
-                f"{name} uses the rates of day {time:g}, outside the window: it is an extrapolation."
-            )
+            flags[name] = f"{name} uses the rates of day {time:g}, outside the window: it is an extrapolation."
         elif unseen:
-            flags[name] = (
-                f"{name} uses {', '.join(unseen)}, in force only outside the window: that part is your prior."
-            )
+            flags[name] = f"{name} uses {', '.join(unseen)}, in force only outside the window: that part is your prior."
     return flags

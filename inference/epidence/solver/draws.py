@@ -55,14 +55,10 @@ class Setting:
             return self.baseline.get(name.removeprefix(BASELINE_PREFIX), 0.0)
         if name == POPULATION.name:
             if self.population is None:
-                raise InputError(
-                    "The model needs the population. Give --population N, or population in [defaults]."
-                )
+                raise InputError("The model needs the population. Give --population N, or population in [defaults].")
             return self.population
         if self.start is None:
-            raise InputError(
-                "The model uses dates, so it needs day 0. Give --start DATE, or start in [defaults]."
-            )
+            raise InputError("The model uses dates, so it needs day 0. Give --start DATE, or start in [defaults].")
         return float((dt.date.fromisoformat(name.removeprefix(DATE_PREFIX)) - self.start).days)
 
 
@@ -105,9 +101,7 @@ class Draws:
 
     def take(self, index: Any) -> "Draws":
         values = {name: array[index] for name, array in self.values.items()}
-        return dataclasses.replace(
-            self, values=values, daily={name: a[index] for name, a in self.daily.items()}
-        )
+        return dataclasses.replace(self, values=values, daily={name: a[index] for name, a in self.daily.items()})
 
     def thinned(self, most: int) -> "Draws":
         return self.take(spread(len(self), most))
@@ -176,9 +170,7 @@ class Draws:
         model, days = self.model, np.arange(next(iter(state.values())).shape[1])
         rates = [flow.rate for flow in model.flows]
         scope = self.scope(model.expressions, days) | {name: np.maximum(x, 0) for name, x in state.items()}
-        checks = [
-            (("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()
-        ]
+        checks = [(("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()]
         for flow, rate in zip(model.flows, evaluate(rates, scope), strict=True):
             checks.append((("flows", flow.name), "rate", flow.rate, rate))
         for name, series in model.series.items():
@@ -189,7 +181,8 @@ class Draws:
             for draw, day in np.argwhere(result < -1e-9)[:1]:
                 used = [name for name in symbols([node]) if name in self.values]
                 raise model.document.place(*key).error(
-                    f'the {kind} of "{key[1]}" is negative ({result[draw, day]:.4g}) on day {day}.{self._at(draw, used)}',
+                    f'the {kind} of "{key[1]}" is negative ({result[draw, day]:.4g}) on day'
+                    f" {day}.{self._at(draw, used)}",
                     "Change the values, the priors or the population so that it stays at or above 0.",
                 )
 
@@ -204,6 +197,4 @@ def spread(count: int, most: int) -> np.ndarray:
 
 def interval(draws: Array) -> Array:
     """Lower, median and upper along the first axis. An infinite draw stays infinite."""
-    return np.quantile(
-        draws, (0.025, 0.5, 0.975), axis=0, method="linear" if np.isfinite(draws).all() else "nearest"
-    )
+    return np.quantile(draws, (0.025, 0.5, 0.975), axis=0, method="linear" if np.isfinite(draws).all() else "nearest")

@@ -39,10 +39,7 @@ class _Writer:
         self.constants = [symbol(name) for name in system.constants]
         self.moving = [*system.derivatives, *system.counters.values(), *system.levels.values()]
         changing = dependants(self.moving, {*self.states, *self.today, TIME, SWITCH_TIME})
-        edge = [
-            *self.moving,
-            *(arg for node in ordered(self.moving) if node in changing for arg in node.args),
-        ]
+        edge = [*self.moving, *(arg for node in ordered(self.moving) if node in changing for arg in node.args)]
         self.hoisted = [node for node in dict.fromkeys(edge) if node not in changing and node.op != "number"]
         self.names: dict[Node, str] = {TIME: "t", SWITCH_TIME: "middle"}
         for prefix, nodes in (("y", self.states), ("v", self.today), ("p", self.constants)):
@@ -57,15 +54,13 @@ class _Writer:
             self.lines.append("    " * self.depth + text)
             self.depth += text.endswith(":")
 
-    def compute(
-        self, roots: Sequence[Node], keep: bool = False, seeds: Mapping[Node, str] | None = None
-    ) -> list[str]:
+    def compute(self, roots: Sequence[Node], keep: bool = False, seeds: Mapping[Node, str] | None = None) -> list[str]:
         """Write what the roots need, and return them as Python expressions. `keep` names them for later."""
         names = self.names | dict(seeds or {})
         nodes = [node for node in ordered(roots, names) if node not in names]
         uses = dict.fromkeys(nodes, 0)
-        for node in (*roots, *(arg for node in nodes for arg in node.args)):
-            uses[node] = uses.get(node, 0) + 1
+        for used in (*roots, *(arg for node in nodes for arg in node.args)):
+            uses[used] = uses.get(used, 0) + 1
         kept = set(roots) if keep else set()
         for node in nodes:
             text = self._text(node, [names[arg] for arg in node.args])
@@ -94,9 +89,7 @@ class _Writer:
         """The day's state and varying parameters, as the levels see them."""
         n = len(self.states)
         self.line("t = day * 1.0", "middle = t")
-        self.line(
-            *(f"{self.names[node]} = v[day * {len(self.today)} + {j}]" for j, node in enumerate(self.today))
-        )
+        self.line(*(f"{self.names[node]} = v[day * {len(self.today)} + {j}]" for j, node in enumerate(self.today)))
         self.line(*(f"{self.names[self.states[i]]} = states[day * {n} + {i}]" for i in self.taped))
 
     def begin_stage(self) -> None:
@@ -135,9 +128,7 @@ def forward_source(system: System) -> str:
     w.line(*(f"tape[at + {j}] = {w.names[w.states[i]]}" for j, i in enumerate(w.taped)))
     w.line(f"at += record * {len(w.taped)}")
     texts = w.compute([*system.derivatives, *system.counters.values()])
-    w.line(
-        *(f"k{i} = {texts[i]}" for i in range(n)), *(f"count{k} += weight * {texts[n + k]}" for k in counters)
-    )
+    w.line(*(f"k{i} = {texts[i]}" for i in range(n)), *(f"count{k} += weight * {texts[n + k]}" for k in counters))
     w.line(*(f"sum{i} += weight * k{i}" for i in range(n)))
     w.line(*(f"{w.names[w.states[i]]} = x{i} + reach * k{i}" for i in w.taped))
     w.depth = 2
@@ -162,13 +153,7 @@ def adjoint_source(system: System) -> str:
         return w.compute(pullback(pairs, inputs), seeds=seeds)
 
     def accumulate(names: Sequence[str], texts: Sequence[str]) -> None:
-        w.line(
-            *(
-                f"{name} += {text}"
-                for name, text in zip(names, texts, strict=True)
-                if text != repr(ZERO.value)
-            )
-        )
+        w.line(*(f"{name} += {text}" for name, text in zip(names, texts, strict=True) if text != repr(ZERO.value)))
 
     w.open("def adjoint(p, v, days, steps, states, tape, d_out, d_p, d_v):")
     w.line(*(f"{name} = 0.0" for name in (*sums[: len(hoisted)], *(f"d_x{i}" for i in w.taped))))
@@ -182,17 +167,13 @@ def adjoint_source(system: System) -> str:
     w.line(f"at -= {len(w.taped)}", *(f"{w.names[node]} = tape[at + {j}]" for j, node in enumerate(states)))
     w.line(*(f"d_k{i} = weight * end{i} + reach * d_y{i}" for i in w.taped))
     w.line(*(f"d_c{k} = weight * d_out[(day + 1) * {width} + {k}]" for k in range(len(counters))))
-    seeded = [(system.derivatives[i], f"d_k{i}") for i in w.taped] + [
-        (c, f"d_c{k}") for k, c in enumerate(counters)
-    ]
+    seeded = [(system.derivatives[i], f"d_k{i}") for i in w.taped] + [(c, f"d_c{k}") for k, c in enumerate(counters)]
     texts = pull(seeded, [*states, *hoisted, *w.today])
     w.line(*(f"d_y{i} = {text}" for i, text in zip(w.taped, texts, strict=False)))
     accumulate([*(f"d_x{i}" for i in w.taped), *sums], [*(f"d_y{i}" for i in w.taped), *texts[len(states) :]])
     w.depth = 2
     w.begin_day()
-    levels = [
-        (node, f"d_out[day * {width} + {k}]") for k, node in enumerate(system.levels.values(), len(counters))
-    ]
+    levels = [(node, f"d_out[day * {width} + {k}]") for k, node in enumerate(system.levels.values(), len(counters))]
     accumulate([*(f"d_x{i}" for i in w.taped), *sums], pull(levels, [*states, *hoisted, *w.today]))
     w.line(*(f"d_v[day * {len(w.today)} + {j}] = d_v{j}" for j in range(len(w.today))))
     w.depth = 1
@@ -215,9 +196,7 @@ def pace_source(system: System) -> str:
     """The fastest rate at which any state empties, from the initial state, at the first and the last day's rates."""
     w = _Writer(system)
     w.open("def pace(p, v, days, steps):")
-    w.line(
-        *(f"{w.names[node]} = {text}" for node, text in zip(w.states, w.compute(system.initial), strict=True))
-    )
+    w.line(*(f"{w.names[node]} = {text}" for node, text in zip(w.states, w.compute(system.initial), strict=True)))
     w.line("fastest = 0.0", "for end in range(2):", "t = middle = end * days * 1.0")
     w.line(*(f"{w.names[node]} = v[end * days * {len(w.today)} + {j}]" for j, node in enumerate(w.today)))
     w.line(*(f"fastest = max(fastest, {text})" for text in w.compute(list(dict.fromkeys(system.exits)))))

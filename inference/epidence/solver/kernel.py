@@ -49,10 +49,7 @@ class Kernel:
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
         days = len(daily) - 1
-        states, out = (
-            np.empty((days + 1, len(self.system.states))),
-            np.empty((days + 1, len(self.system.outputs))),
-        )
+        states, out = (np.empty((days + 1, len(self.system.states))), np.empty((days + 1, len(self.system.outputs))))
         tape = np.empty((days * steps * 4 + 1) * self.tape_width)
         self.forward(_floats(constants), _floats(daily), days, steps, states, out, tape, 1)
         return states, out, tape

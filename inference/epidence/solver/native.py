@@ -61,15 +61,14 @@ def address_of(array: np.ndarray) -> int:
 def compiled(function: Callable[[], Callable[..., float]], signature: str, content: str) -> Native:
     """Compile or load. `signature` has a letter an argument: p(ointer), i(nteger) or f(loat).
 
-    The result is a float, unless a letter after a colon says otherwise. `content` must hold all the source that the function depends on.
+    The result is a float, unless a letter after a colon says otherwise.
+    `content` must hold all the source that the function depends on.
     """
     with _lock:
         if content not in _loaded:
             letters, _, result = signature.partition(":")
             arguments = tuple(_ARGUMENTS[letter] for letter in letters)
-            owner = CFunc(
-                function(), (arguments, _ARGUMENTS[result or "f"]), locals={}, options=dict(OPTIONS)
-            )
+            owner: Any = CFunc(function(), (arguments, _ARGUMENTS[result or "f"]), locals={}, options=dict(OPTIONS))
             owner._cache = _Store(content + signature)
             owner.compile()
             prototype = ctypes.CFUNCTYPE(*(_C_ARGUMENTS[letter] for letter in (result or "f") + letters))
@@ -129,9 +128,7 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
         for position, kind in enumerate(arguments):
             value = builder.extract_value(values[1], position)
             passed.append(
-                target.make_array(kind)(target, builder, value).data
-                if isinstance(kind, types.Array)
-                else value
+                target.make_array(kind)(target, builder, value).data if isinstance(kind, types.Array) else value
             )
         prototype = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
         return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), passed)

@@ -33,10 +33,7 @@ class _SolverOp(Op):
     def _inputs(self, constants: Any, daily: Any) -> list[Any]:
         system = self.kernel.system
         shapes = [(len(system.constants),), (self.days + 1, len(system.varying))]
-        return [
-            pt.specify_shape(pt.cast(x, "float64"), s)
-            for x, s in zip((constants, daily), shapes, strict=True)
-        ]
+        return [pt.specify_shape(pt.cast(x, "float64"), s) for x, s in zip((constants, daily), shapes, strict=True)]
 
 
 def _restore(kind: type[_SolverOp], text: str, *rest: Any) -> _SolverOp:

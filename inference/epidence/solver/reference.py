@@ -11,15 +11,14 @@ from epidence.solver.kernel import Array, python_function
 from epidence.solver.system import TODAY_PREFIX, System
 
 
-def solve_adaptively(
-    system: System, constants: Array, daily: Array, rtol: float = 1e-8
-) -> tuple[Array, Array]:
+def solve_adaptively(system: System, constants: Array, daily: Array, rtol: float = 1e-8) -> tuple[Array, Array]:
     """States and outputs on each day. They are NaN where the solver gives up."""
     days, n = len(daily) - 1, len(system.states)
     values = dict(zip(system.constants, constants, strict=True))
     rates = python_function(rates_source(system), "rates")
-    switches = evaluate([node.args[1] for node in ordered([*system.derivatives, *system.counters.values()])
-                         if node.op == "ge"], values)  # fmt: skip
+    switches = evaluate(
+        [node.args[1] for node in ordered([*system.derivatives, *system.counters.values()]) if node.op == "ge"], values
+    )
     changes = 1.0 + np.flatnonzero((daily[1:] != daily[:-1]).any(axis=1))
     breaks = sorted({0.0, float(days), *(float(day) for day in (*switches, *changes) if 0 < day < days)})
     path = np.full((days + 1, n + len(system.counters)), np.nan)
@@ -29,9 +28,7 @@ def solve_adaptively(
         settings = (constants.tolist(), daily[int(begin)].tolist(), (begin + end) / 2)
         times = np.union1d(whole, [end])
         try:
-            piece = solve_ivp(
-                rates, (begin, end), current, "LSODA", times, args=settings, rtol=rtol, atol=1e-10
-            )
+            piece = solve_ivp(rates, (begin, end), current, "LSODA", times, args=settings, rtol=rtol, atol=1e-10)
         except (ArithmeticError, ValueError, TypeError):
             break
         if not piece.success:

@@ -35,9 +35,7 @@ def _inverse(matrix: Array) -> Array:
 
 def _eigenvalues(matrix: Array) -> np.ndarray:
     finite = np.isfinite(matrix).all(axis=(-1, -2))
-    return np.where(
-        finite[..., None], np.linalg.eigvals(np.where(finite[..., None, None], matrix, 0)), np.nan
-    )
+    return np.where(finite[..., None], np.linalg.eigvals(np.where(finite[..., None, None], matrix, 0)), np.nan)
 
 
 def spectral_radius(new: Array, movement: Array) -> Array:
@@ -70,15 +68,13 @@ def generation_time(new: Array, movement: Array) -> Array:
 def disease_free(draws: Draws, number: ReproductionNumber) -> dict[str, Array]:
     """The state that a named number assumes, each compartment as [draw, 1]."""
     model, initial = draws.model, draws.initial_state()
-    everyone = sum(initial.values())
+    everyone = np.sum(list(initial.values()), axis=0)
     if number.shares:
         weights = dict(zip(number.shares, draws.constant(list(number.shares.values())), strict=True))
     else:
         weights = {name: initial[name] for name in model.susceptible or set(initial) - set(model.infected)}
     with np.errstate(all="ignore"):
-        return {
-            name: everyone * weights.get(name, 0.0) / sum(weights.values()) for name in model.compartments
-        }
+        return {name: everyone * weights.get(name, 0.0) / sum(weights.values()) for name in model.compartments}
 
 
 def named_matrices(draws: Draws, number: ReproductionNumber) -> tuple[Array, Array]:

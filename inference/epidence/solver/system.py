@@ -4,17 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from epidence.language.calculus import pullback
-from epidence.language.expression import (
-    ONE,
-    SWITCH_TIME,
-    TIME,
-    ZERO,
-    Node,
-    substitute,
-    symbol,
-    symbols,
-    total,
-)
+from epidence.language.expression import ONE, SWITCH_TIME, TIME, ZERO, Node, substitute, symbol, symbols, total
 from epidence.language.model import Model
 from epidence.language.parser import BASELINE_PREFIX
 
@@ -45,9 +35,7 @@ class System:
         return (*self.counters, *self.levels)
 
 
-def build_system(
-    model: Model, varying: Sequence[str] = (), integrals: Mapping[str, Node] | None = None
-) -> System:
+def build_system(model: Model, varying: Sequence[str] = (), integrals: Mapping[str, Node] | None = None) -> System:
     initial = dict(model.initial)
     derivatives = dict.fromkeys(model.compartments, ZERO)
     exits: dict[str, Node] = {}
@@ -65,9 +53,7 @@ def build_system(
         if series.delay:
             # An exponential wait is a first-order lag. It starts in balance with day 0.
             lagged = f"lagged:{name}"
-            initial[lagged] = substitute(
-                [signal], {**model.initial, TIME.name: ZERO, SWITCH_TIME.name: ZERO}
-            )[0]
+            initial[lagged] = substitute([signal], {**model.initial, TIME.name: ZERO, SWITCH_TIME.name: ZERO})[0]
             exits[lagged] = ONE / series.delay
             derivatives[lagged] = (signal - symbol(lagged)) * exits[lagged]
             signal = symbol(lagged)
@@ -109,16 +95,12 @@ def _departures(model: Model, counters: Mapping[str, Node]) -> dict[str, Node]:
     if active is None or active.level is None or active.delay:
         return {}
     weights = pullback([(active.level, ONE)], [symbol(name) for name in model.compartments])
-    counted = {
-        name: weight for name, weight in zip(model.compartments, weights, strict=True) if weight is not ZERO
-    }
+    counted = {name: weight for name, weight in zip(model.compartments, weights, strict=True) if weight is not ZERO}
     if len(set(counted.values())) != 1 or set(symbols(counted.values())) & {*model.compartments, TIME.name}:
         return {}
     scale = active.fraction * next(iter(counted.values()))
     exits = [flow for flow in model.flows if flow.source in counted and flow.target not in counted]
     found = {"removed": scale * total(flow.flux for flow in exits)}
     if "deaths" in counters:
-        found["recovered"] = scale * total(
-            f.flux for f in exits if f.name not in model.series["deaths"].flows
-        )
+        found["recovered"] = scale * total(f.flux for f in exits if f.name not in model.series["deaths"].flows)
     return {name: node for name, node in found.items() if node is not ZERO}

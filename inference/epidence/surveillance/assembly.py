@@ -32,13 +32,9 @@ class Assembly:
         self.name = column.series
         self.values = parse_counts(column.cells.tolist(), functools.cache(self._decimal), self._where)
         if (np.abs(self.values - self.values.round()) > 1e-6).any():
-            self.findings.append(
-                f"{self.name} has figures that are not whole, and they are rounded. Are these counts?"
-            )
+            self.findings.append(f"{self.name} has figures that are not whole, and they are rounded. Are these counts?")
         self.values = self.values.round() + 0.0
-        self.parts = [
-            rows for rows in regions.parts(column, self.values) if not np.isnan(self.values[rows]).all()
-        ]
+        self.parts = [rows for rows in regions.parts(column, self.values) if not np.isnan(self.values[rows]).all()]
         if self.parts and np.ptp(column.dates).astype(int) > MAX_SPAN_DAYS:
             row = int(np.abs(column.dates - np.sort(column.dates)[len(column.dates) // 2]).argmax())
             raise InputError(
@@ -60,9 +56,7 @@ class Assembly:
     @functools.cached_property
     def evidence(self) -> tuple[Kind, bool]:
         rows = max(self.parts, key=lambda rows: np.nansum(self.values[rows]))
-        return kinds.judge(
-            pd.Series(self.values[rows], self.column.dates[rows]).groupby(level=0).max().to_numpy()
-        )
+        return kinds.judge(pd.Series(self.values[rows], self.column.dates[rows]).groupby(level=0).max().to_numpy())
 
     def kind(self, others: list["Assembly"]) -> tuple[Kind, str]:
         """The kind, and the ground for it."""
@@ -84,9 +78,7 @@ class Assembly:
             return "cumulative", "by its name"
         if sure:
             return kind, "by its figures"
-        alike = {
-            o.evidence[0] for o in others if o.evidence[1] and not o.column.marker and o.name not in LEVELS
-        }
+        alike = {o.evidence[0] for o in others if o.evidence[1] and not o.column.marker and o.name not in LEVELS}
         kind = alike.pop() if len(alike) == 1 else kind
         other = "per-period" if kind == "cumulative" else "cumulative"
         return kind, f"a guess from few figures; if wrong, give --kind {self.name}={other}"
@@ -121,11 +113,7 @@ class Assembly:
                 "Name the column that tells them apart with --column region=NAME, then choose with --region."
             )
         if len(repeated):
-            rule = (
-                "different counts are added"
-                if kind == "per-period"
-                else "otherwise the largest figure stands"
-            )
+            rule = "different counts are added" if kind == "per-period" else "otherwise the largest figure stands"
             self.findings.append(
                 f"{self.name} has several rows {on_dates(repeated)}: equal rows count once, and {rule}."
             )
@@ -137,9 +125,7 @@ class Assembly:
         return total, pd.Index([])
 
     def _conflicts(self) -> int:
-        frames = (
-            pd.DataFrame({"date": self.column.dates[rows], "value": self.values[rows]}) for rows in self.parts
-        )
+        frames = (pd.DataFrame({"date": self.column.dates[rows], "value": self.values[rows]}) for rows in self.parts)
         return max(int((frame.groupby("date")["value"].nunique() > 1).sum()) for frame in frames)
 
     def _after_blanks(self, counts: pd.Series) -> pd.Index:
@@ -147,9 +133,7 @@ class Assembly:
         counts = counts.loc[counts.first_valid_index() : counts.last_valid_index()]
         blank = counts.isna()
         by_weekday = blank.groupby(counts.index.day_of_week)
-        lost = counts.index[
-            blank & ~((by_weekday.transform("mean") > 0.7) & (by_weekday.transform("sum") > 1))
-        ]
+        lost = counts.index[blank & ~((by_weekday.transform("mean") > 0.7) & (by_weekday.transform("sum") > 1))]
         if len(lost):
             self.findings.append(
                 f"{self.name} is blank {on_dates(lost)}: the rise across each blank is not scored,"
@@ -163,8 +147,6 @@ class Assembly:
             return None
         cells = [self.column.population[rows[np.argmax(self.column.dates[rows])]] for rows in self.parts]
         with contextlib.suppress(InputError):
-            size = parse_counts(
-                cells, lambda: self.request.decimal or decimal_mark([*cells, "1"], ""), str
-            ).sum()
+            size = parse_counts(cells, lambda: self.request.decimal or decimal_mark([*cells, "1"], ""), str).sum()
             return float(size) if size > 0 else None
         return None

@@ -35,9 +35,7 @@ def merge_batches(totals: pd.Series) -> Merger:
         recurring, previous = first - 1 == previous >= 0, batch
         prompt, pooled = np.r_[counts[first:batch], usual[batch]], counts[first : batch + 1].sum()
         if prompt.sum() >= _LEAST_PROMPT * pooled:
-            counts[first : batch + 1] = np.diff(
-                (np.cumsum(prompt) * pooled / prompt.sum()).round(), prepend=0
-            )
+            counts[first : batch + 1] = np.diff((np.cumsum(prompt) * pooled / prompt.sum()).round(), prepend=0)
             treatment = "its excess is shared over the reports since {}, in proportion to them"
         else:
             ends[first:batch] = False
@@ -65,16 +63,9 @@ def _find(counts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, list[int
         if len(before) < 3:
             continue
         # At the end of the series there is nothing after to compare with, so growth is allowed for.
-        growth = (
-            min(before[-1] / max(before[-2], 1e-9), before[-2] / max(before[-3], 1e-9), 4)
-            if len(after) < 2
-            else 0
-        )
+        growth = min(before[-1] / max(before[-2], 1e-9), before[-2] / max(before[-3], 1e-9), 4) if len(after) < 2 else 0
         level = max(
-            np.median(before[-5:]),
-            np.median(after[:5]) if len(after) else 0,
-            near.mean() / 2,
-            growth * before[-1],
+            np.median(before[-5:]), np.median(after[:5]) if len(after) else 0, near.mean() / 2, growth * before[-1]
         )
         high = counts[index] > max(_TIMES_USUAL * level, 2 * near[-2]) * lengths[index]
         if high and counts[index] - level * lengths[index] >= _LEAST_EXCESS:

@@ -38,17 +38,14 @@ class DataSet:
 
     def spelt(self, region: str) -> str:
         """A region's right name, where the data set's files misspell it."""
-        return next(
-            (right for wrong, right in self.spellings.items() if folded(wrong) == folded(region)), region
-        )
+        return next((right for wrong, right in self.spellings.items() if folded(wrong) == folded(region)), region)
 
     def describe(self, counts: Counts) -> Counts:
         population = self.population
         if self.populations:
             with self._path(self.populations["file"]).open(encoding="utf-8") as file:
                 rows = [
-                    (row[self.populations["region"]], row[self.populations["count"]])
-                    for row in csv.DictReader(file)
+                    (row[self.populations["region"]], row[self.populations["count"]]) for row in csv.DictReader(file)
                 ]
             sizes = {folded(name): float(size) for name, size in rows}
             population = sizes.get(folded(counts.region or ""), sum(sizes.values()))
@@ -75,14 +72,10 @@ class DataSet:
         try:
             download = pooch.HTTPDownloader(timeout=20)
             return Path(
-                pooch.retrieve(
-                    self.url + name, self.sha256[name], name, cache_folder() / "data", downloader=download
-                )
+                pooch.retrieve(self.url + name, self.sha256[name], name, cache_folder() / "data", downloader=download)
             )
         except (OSError, ValueError) as error:
-            cause = (
-                "the file that came has another checksum" if "SHA256" in str(error) else type(error).__name__
-            )
+            cause = "the file that came has another checksum" if "SHA256" in str(error) else type(error).__name__
             raise InputError(
                 f"{self.name} could not be downloaded ({cause}).\nConnect to the internet once, or save"
                 f" {', '.join(self.sha256)} from {self.url} in a folder and name that folder in EPIDENCE_DATA.\n"

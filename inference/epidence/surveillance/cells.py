@@ -67,7 +67,7 @@ def is_number(cell: Any) -> bool:
 
 def decimal_mark(cells: Iterable[Any], where: str) -> str:
     """The decimal mark of a column, judged from all its cells and from counts being whole."""
-    texts = {_bare(cell) for cell in cells if isinstance(cell, str)}
+    texts = {_bare(cell) for cell in cells if isinstance(cell, str) or text_of(cell).isdecimal()}
     marked = [text for text in texts if ("." in text or "," in text) and is_number(text)]
     if not marked:
         return "."

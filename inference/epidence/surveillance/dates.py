@@ -37,12 +37,14 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
 }
+_WEEKDAYS = (
+    "mon tue wed thu fri sat sun lun mer jeu ven sam dim mie jue vie sab dom seg ter qua qui sex gio"
+    " die mit don fre son"
+)
 _CLOCK = re.compile(
     r"[T ,_]+(at )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]\.?M\.?)? ?([A-Z]{1,4})? ?([-+]\d\d(:?\d\d)?)?", re.I
 )
-_TRIPLE = re.compile(
-    r"(?:[^\W\d]{1,13}\.?,? ?)?(\d{1,4}) ?([-/._ 年]) ?(\d{1,2}) ?[-/._ 月] ?(\d{1,4})[.日]?\**"
-)
+_TRIPLE = re.compile(r"(?:[^\W\d]{1,13}\.?,? ?)?(\d{1,4}) ?([-/._ 年]) ?(\d{1,2}) ?[-/._ 月] ?(\d{1,4})[.日]?\**")
 _WEEK_WORD = r"(?:w|wk|week|ew|epi ?week|se|s|kw|semana|semaine|settimana|woche)\.? ?"
 _WEEKS = (
     re.compile(rf"(?P<year>\d{{4}})[-/ ,_]*{_WEEK_WORD}(?P<week>\d\d?)(?:-(?P<day>[1-7]))?", re.I),
@@ -83,22 +85,13 @@ def _unambiguous(text: str) -> dt.date | None:
     months = [_MONTHS[token] for token in tokens if token in _MONTHS]
     figures = [token for token in tokens if token.isdecimal()]
     others = [
-        t
-        for t in tokens
-        if t not in _MONTHS and not t.isdecimal() and len(t) > 2 and t not in ("feira", "del", "den")
+        t for t in tokens if t not in _MONTHS and not t.isdecimal() and len(t) > 2 and t not in ("feira", "del", "den")
     ]
-    weekday = not others or (len(others) == 1 and tokens[0] == others[0] and _is_weekday(others[0]))
+    weekday = not others or (len(others) == 1 and tokens[0] == others[0] and others[0][:3] in _WEEKDAYS)
     if not months or len(figures) != 2 or not weekday:
         return None
     day, year = figures[::-1] if len(figures[0]) == 4 else figures
     return _date(int(year), months[-1], int(day))  # "mar" may also be a Tuesday, which comes first
-
-
-def _is_weekday(word: str) -> bool:
-    return (
-        word[:3]
-        in "mon tue wed thu fri sat sun lun mer jeu ven sam dim mie jue vie sab dom seg ter qua qui sex gio die mit don fre son"
-    )
 
 
 def _ordered(order: str) -> Reader:
@@ -121,8 +114,7 @@ def _week_reader(epidemiological: bool, bare: bool) -> Reader:
             return None
         # Either kind of week 1 is the one that holds 4 January.
         first, following = (
-            (day := dt.date(y, 1, 4)) - dt.timedelta((day.weekday() + epidemiological) % 7)
-            for y in (year, year + 1)
+            (day := dt.date(y, 1, 4)) - dt.timedelta((day.weekday() + epidemiological) % 7) for y in (year, year + 1)
         )
         date = first + dt.timedelta(7 * (int(match["week"]) - 1) + int(match.groupdict().get("day") or 7) - 1)
         return date if first <= date < following else None
@@ -162,9 +154,7 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
     texts = [_clean(cell) for cell in cells]
     if stated:
         description, read = _stated(stated)
-        values = [
-            read(text_of(cell)) or read(text) or _iso(text) for cell, text in zip(cells, texts, strict=True)
-        ]
+        values = [read(text_of(cell)) or read(text) or _iso(text) for cell, text in zip(cells, texts, strict=True)]
         return Dates(values, description, stated != "days")
     readings = [
         Dates([read(text) for text in texts], description, dated)
@@ -173,11 +163,7 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
     most = max(sum(map(bool, reading.values)) for reading in readings)
     best = [reading for reading in readings if sum(map(bool, reading.values)) == most]
     best = [reading for reading in best if not _yearly(reading)] or best
-    rivals = [
-        reading
-        for reading in best
-        if reading.description.endswith("first") and reading.values != best[0].values
-    ]
+    rivals = [reading for reading in best if reading.description.endswith("first") and reading.values != best[0].values]
     if rivals and best[0].description.endswith("first"):
         text, one, other = next(
             row for row in zip(texts, best[0].values, rivals[0].values, strict=True) if row[1] != row[2]
@@ -187,14 +173,10 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
                 f'{where}: "{text}" may be {one} or {other}, and no other date settles it.\n'
                 "Give --date-format day-first or --date-format month-first, or a pattern such as %d/%m/%Y."
             )
-    name = " ".join(words(header))
-    if (
-        best[0].description in ("dates", "dates, day first", "dates, month first")
-        and time_role(header) == "week"
-    ):  # noqa: SIM102
-        if re.search(r"start|begin|commenc|debut|inicio|inizio|week of", name):
-            values = [date and date + dt.timedelta(6) for date in best[0].values]
-            return Dates(values, "first days of weeks, each report dated on its week's last day")
+    starting = re.search(r"start|begin|commenc|debut|inicio|inizio|week of", " ".join(words(header)))
+    if starting and time_role(header) == "week" and best[0].description.startswith("dates"):
+        values = [date and date + dt.timedelta(6) for date in best[0].values]
+        return Dates(values, "first days of weeks, each report dated on its week's last day")
     return best[0]
 
 
@@ -226,11 +208,7 @@ def _candidates(texts: Sequence[str], header: str) -> list[tuple[str, Reader, bo
     elif middle < 10_000:
         unit = "week" if weekly or any(text[:1] in ("w", "W") for text in texts[:20]) else "day"
         found.append(
-            (
-                f"{unit} numbers, with day 0 put on {DAY_ZERO}",
-                _counter(DAY_ZERO, 7 if unit == "week" else 1),
-                False,
-            )
+            (f"{unit} numbers, with day 0 put on {DAY_ZERO}", _counter(DAY_ZERO, 7 if unit == "week" else 1), False)
         )
     elif middle < 73_000:
         found.append(("Excel serial numbers", lambda text: excel(text) or _unambiguous(text), True))

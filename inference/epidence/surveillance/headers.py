@@ -31,9 +31,7 @@ def _role(table: Table, request: Request, role: str) -> int | None:
     position = stated_position(table.header, request.columns[role])
     if position is None:
         name = request.columns[role]
-        raise InputError(
-            f'{table.label}: there is no column "{name}". {suggestion(name, filter(None, table.header))}'
-        )
+        raise InputError(f'{table.label}: there is no column "{name}". {suggestion(name, filter(None, table.header))}')
     return position
 
 
@@ -71,9 +69,7 @@ def choose_series(names: Mapping[int, str], request: Request, where: str) -> dic
     chosen: dict[str, tuple[int, str]] = {}
     stated = {series: name for series, name in request.columns.items() if series not in ROLES}
     exact = {
-        series: series
-        for series in request.wanted
-        if series not in ("confirmed", "active", "recovered", "deaths")
+        series: series for series in request.wanted if series not in ("confirmed", "active", "recovered", "deaths")
     }
     for series, name in (exact | stated).items():
         if (index := stated_position(texts, name)) is not None:

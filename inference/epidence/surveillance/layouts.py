@@ -49,18 +49,14 @@ class Column:
 def read_columns(table: Table, request: Request, series: str | None = None) -> list[Column]:
     """The series in a table. `series` is the one that the user says it holds."""
     if not table.sample:
-        raise InputError(
-            f"{table.label}: there are no rows under the header. Check that the file is complete."
-        )
+        raise InputError(f"{table.label}: there are no rows under the header. Check that the file is complete.")
     across = [i for i, name in enumerate(table.header) if looks_like_date(name)]
     figures = [i for i, name in enumerate(table.header) if is_number(name)]
     when = headers.date_positions(table, request)
     if len(across) > 1 or (len(figures) > 2 and not when):
         return _dates_across(table, request, series, across if len(across) > 1 else figures)
     if across or len(figures) == len(table.header):
-        raise InputError(
-            f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths".'
-        )
+        raise InputError(f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths".')
     if not when:
         raise InputError(
             f"{table.label}: no column holds dates. The columns are: {listing(table.header)[:600]}.\n"
@@ -122,9 +118,7 @@ def _names_series(table: Table, position: int, request: Request) -> bool:
     return headers.mostly(
         table,
         position,
-        lambda cell: (
-            bool(vocabulary.series_meaning(text_of(cell))) or vocabulary.folded(text_of(cell)) in known
-        ),
+        lambda cell: bool(vocabulary.series_meaning(text_of(cell))) or vocabulary.folded(text_of(cell)) in known,
     )
 
 
@@ -149,13 +143,10 @@ def _dates_across(table: Table, request: Request, series: str | None, across: li
         )
     textual = [i for i in others if i < across[0] and not headers.mostly(table, i, is_number)]
     label = next(
-        (i for i in textual if vocabulary.is_variable(table.header[i]) or _names_series(table, i, request)),
-        None,
+        (i for i in textual if vocabulary.is_variable(table.header[i]) or _names_series(table, i, request)), None
     )
     ranked = headers.place_positions(table, request, [i for i in others if i != label])
-    ranked = (
-        ranked or [(i, 0) for i in textual if i != label and headers.mostly(table, i, lambda cell: True)][:1]
-    )
+    ranked = ranked or [(i, 0) for i in textual if i != label and headers.mostly(table, i, lambda cell: True)][:1]
     population = next((i for i in others if vocabulary.is_population(table.header[i])), None)
     wanted = [*across, *others]
     lines, cells = table.fetch(wanted)
@@ -164,7 +155,12 @@ def _dates_across(table: Table, request: Request, series: str | None, across: li
     rows = np.repeat(np.arange(len(lines)), size)
     name, notes = _whole_table_series(table, series) if label is None else ("", ())
     whole = Column(
-        name, "the columns under dates", "", table.label, table.unit, dates.dated,
+        name,
+        "the columns under dates",
+        "",
+        table.label,
+        table.unit,
+        dates.dated,
         (f"date: the header, as {dates.description}", *notes),
         strata=sum(rank == vocabulary.STRATUM for _, rank in ranked),
         dates=np.tile(np.array(dates.values, dtype="datetime64[D]"), len(lines)),
@@ -172,11 +168,9 @@ def _dates_across(table: Table, request: Request, series: str | None, across: li
         cells=cells[:, :size].ravel(),
         places=tuple(place[rows] for place in _places([cells[:, wanted.index(i)] for i, _ in ranked])),
         population=None if population is None else cells[rows, wanted.index(population)],
-    )  # fmt: skip
+    )
     return (
-        [whole]
-        if label is None
-        else _by_label(whole, cells[rows, wanted.index(label)], request, table.header[label])
+        [whole] if label is None else _by_label(whole, cells[rows, wanted.index(label)], request, table.header[label])
     )
 
 
@@ -189,30 +183,25 @@ class _DatesDown:
         rest = [i for i in range(len(header)) if i not in when]
         self.population = next((i for i in rest if vocabulary.is_population(header[i])), None)
         stated = {headers.stated_position(header, name) for name in request.columns.values()}
-        numeric = [
-            i for i in rest if i in stated or headers.mostly(table, i, is_number, empty=bool(header[i]))
-        ]
+        numeric = [i for i in rest if i in stated or headers.mostly(table, i, is_number, empty=bool(header[i]))]
         # Over figures, "Rivers State" is a region's own column and not a column of regions.
         plain = [i for i in rest if i not in numeric or len(vocabulary.words(header[i])) == 1]
         self.ranked = headers.place_positions(table, request, plain)
         taken = {self.population, *(i for i, _ in self.ranked)}
         self.free = [i for i in rest if i not in taken and header[i]]
         self.numeric = [
-            i for i in self.free
-            if i in numeric and (i in stated or not (vocabulary.time_role(header[i]) or vocabulary.is_identifier(header[i])))
-        ]  # fmt: skip
+            i
+            for i in self.free
+            if i in numeric
+            and (i in stated or not (vocabulary.time_role(header[i]) or vocabulary.is_identifier(header[i])))
+        ]
         self.textual = [i for i in self.free if i not in numeric]
 
     def columns(self, series: str | None) -> list[Column]:
         table, request, header = self.table, self.request, self.table.header
         chosen = headers.choose_series({i: header[i] for i in self.numeric}, request, table.label)
         label = next(
-            (
-                i
-                for i in self.textual
-                if vocabulary.is_variable(header[i]) and _names_series(table, i, request)
-            ),
-            None,
+            (i for i in self.textual if vocabulary.is_variable(header[i]) and _names_series(table, i, request)), None
         )
         values = [i for i in self.numeric if vocabulary.is_value(header[i])]
         if label is not None and len(chosen) < 2 and (values := values or [i for i, _ in chosen.values()]):
@@ -224,14 +213,9 @@ class _DatesDown:
             return self._line_list()
         if series and len(chosen) == 1:
             chosen = {series: next(iter(chosen.values()))}
-        elif (
-            not chosen and len(self.numeric) == 1 and (series or (values and headers.series_of_table(table)))
-        ):
+        elif not chosen and len(self.numeric) == 1 and (series or (values and headers.series_of_table(table))):
             chosen = {
-                _whole_table_series(table, series)[0]: (
-                    self.numeric[0],
-                    vocabulary.marker(header[self.numeric[0]]),
-                )
+                _whole_table_series(table, series)[0]: (self.numeric[0], vocabulary.marker(header[self.numeric[0]]))
             }
         if chosen:
             return self._series_across(chosen)
@@ -245,9 +229,7 @@ class _DatesDown:
             f' {listing(header)[:600]}.\nSay which is which, as in --column confirmed="{example}".'
         )
 
-    def _records(
-        self, counts: Sequence[int], others: Sequence[int] = ()
-    ) -> tuple[Column, dict[int, np.ndarray]]:
+    def _records(self, counts: Sequence[int], others: Sequence[int] = ()) -> tuple[Column, dict[int, np.ndarray]]:
         """The dated rows, and the cells of some columns in them."""
         table = self.table
         extra = [] if self.population is None else [self.population]
@@ -259,8 +241,7 @@ class _DatesDown:
         written = cells[self.when[0]]
         if joint:
             parts = zip(
-                *(np.array(t, dtype=object)[c] for c, t in (_distinct(cells[i]) for i in self.when)),
-                strict=True,
+                *(np.array(t, dtype=object)[c] for c, t in (_distinct(cells[i]) for i in self.when)), strict=True
             )
             written = np.array([joint.join(filter(None, part)) for part in parts], dtype=object)
         dates, description, dated = self._dates(written, name)
@@ -273,11 +254,7 @@ class _DatesDown:
             summary = any(vocabulary.is_sum(text_of(cell)) for cell in grid[row]) or (
                 not text and len(last) and row > last[0]
             )
-            if (
-                not len(last)
-                or (figures and not summary)
-                or (not counts and len(text) < 12 and text[:1].isdecimal())
-            ):
+            if not len(last) or (figures and not summary) or (not counts and len(text) < 12 and text[:1].isdecimal()):
                 raise InputError(
                     f'{table.label}, {table.unit} {lines[row]}: "{text[:60]}" under "{name}" is not a date'
                     f"{f' like the others ({description})' if len(last) else ''}.\nCorrect it, or give --date-format:"
@@ -289,14 +266,20 @@ class _DatesDown:
         keep = ~np.isnat(dates)
         cells = {i: column[keep] for i, column in cells.items()}
         whole = Column(
-            "", "", "", table.label, table.unit, dated, tuple(notes),
+            "",
+            "",
+            "",
+            table.label,
+            table.unit,
+            dated,
+            tuple(notes),
             strata=sum(rank == vocabulary.STRATUM for _, rank in self.ranked),
             dates=dates[keep],
             lines=lines[keep],
             cells=np.ones(keep.sum(), dtype=object),
             places=_places([cells[i] for i, _ in self.ranked]),
             population=None if self.population is None else cells[self.population],
-        )  # fmt: skip
+        )
         return whole, cells
 
     def _dates(self, cells: np.ndarray, name: str) -> tuple[np.ndarray, str, bool]:
@@ -349,18 +332,14 @@ class _DatesDown:
         if has_series or self.numeric:
             people = any(rank == vocabulary.STRATUM for _, rank in self.ranked) or not has_series
             return personal and repeated and people
-        misread = any(
-            vocabulary.series_meaning(header[i]) and not vocabulary.event(header[i]) for i in self.textual
-        )
+        misread = any(vocabulary.series_meaning(header[i]) and not vocabulary.event(header[i]) for i in self.textual)
         return personal or (repeated and not misread)
 
     def _line_list(self) -> list[Column]:
         header = self.table.header
         self.ranked = [(i, rank) for i, rank in self.ranked if rank != vocabulary.STRATUM]
         dated = [
-            i
-            for i in self.free
-            if vocabulary.time_role(header[i]) or headers.mostly(self.table, i, looks_like_date)
+            i for i in self.free if vocabulary.time_role(header[i]) or headers.mostly(self.table, i, looks_like_date)
         ]
         events = {vocabulary.event(header[i]): i for i in dated if vocabulary.event(header[i])}
         ended = next((i for i in dated if vocabulary.is_outcome(header[i])), None)
@@ -387,7 +366,5 @@ class _DatesDown:
                 rows &= np.array([vocabulary.event(text_of(cell)) == series for cell in cells[outcomes[1]]])
             if rows.any():
                 origin = f'the dates under "{header[position]}"'
-                columns.append(
-                    dataclasses.replace(whole, series=series, origin=origin, dates=dates).take(rows)
-                )
+                columns.append(dataclasses.replace(whole, series=series, origin=origin, dates=dates).take(rows))
         return columns

@@ -31,9 +31,7 @@ class Source:
         self.request = request = request or Request()
         items = list(_items(data))
         only = items[0][1] if len(items) == 1 else None
-        self.data_set = (
-            catalogue.data_sets().get(only) if isinstance(only, str) and not Path(only).is_file() else None
-        )
+        self.data_set = catalogue.data_sets().get(only) if isinstance(only, str) and not Path(only).is_file() else None
         if self.data_set:
             items = [(None, path) for path in self.data_set.paths()]
         self.label = self.data_set.name if self.data_set else ", ".join(_label(item) for _, item in items)
@@ -50,14 +48,10 @@ class Source:
                 hint = "Its cells must be counts." if known else suggestion(name, seen)
                 raise InputError(f'{self.label}: no column "{name}" can be read as {series}. {hint}')
         if not self.columns:
-            raise InputError(
-                f"{self.label}: no series was recognised. Name one with --column confirmed=NAME."
-            )
+            raise InputError(f"{self.label}: no series was recognised. Name one with --column confirmed=NAME.")
         for series in request.kinds:
             if series not in self.columns:
-                raise InputError(
-                    f'--kind: {self.label} has no series "{series}". {suggestion(series, self.columns)}'
-                )
+                raise InputError(f'--kind: {self.label} has no series "{series}". {suggestion(series, self.columns)}')
 
     def _add(self, tables: list[Table], series: str | None) -> None:
         failures = []
@@ -66,9 +60,7 @@ class Source:
                 columns = read_columns(table, self.request, series)
             except InputError as error:
                 # A sheet without a date in sight is a cover or notes. A fault in a sheet of data is a fault.
-                if len(tables) == 1 or not re.search(
-                    "no column holds dates|no rows under|no header", str(error)
-                ):
+                if len(tables) == 1 or not re.search("no column holds dates|no rows under|no header", str(error)):
                     raise
                 failures.append(error)
                 self.notes.append(f"left out, as it holds no series: {table.label}")
@@ -95,11 +87,7 @@ class Source:
 
     def counts(self, region: str | None = None) -> Counts:
         region = self.data_set.spelt(region) if region and self.data_set else region
-        if (
-            region
-            and not any(column.places for column in self.columns.values())
-            and region != regions.EVERYWHERE
-        ):
+        if region and not any(column.places for column in self.columns.values()) and region != regions.EVERYWHERE:
             hint = (
                 "For a state, use nigeria-states."
                 if self.label == "nigeria"
@@ -110,12 +98,7 @@ class Source:
         readings = [*self.notes, *dict.fromkeys(note for name in order for note in self.columns[name].notes)]
         assemblies = []
         for column in (self.columns[name] for name in order):
-            if (
-                column.one_row_a_case
-                and column.series != "confirmed"
-                and region
-                and not regions.holds(column, region)
-            ):
+            if column.one_row_a_case and column.series != "confirmed" and region and not regions.holds(column, region):
                 region_known = region == regions.EVERYWHERE or "/" in region
                 if not region_known:
                     continue
@@ -126,13 +109,9 @@ class Source:
             else:
                 readings.append(f"{column.series}: {column.origin} is empty")
         if not assemblies:
-            raise InputError(
-                f"{self.label}: there are no figures{f' for {region}' if region else ''}. Check the file."
-            )
+            raise InputError(f"{self.label}: there are no figures{f' for {region}' if region else ''}. Check the file.")
         listed = [a.column.dates for a in assemblies if a.column.one_row_a_case]
-        calendar = (
-            pd.date_range(min(d.min() for d in listed), max(d.max() for d in listed)) if listed else None
-        )
+        calendar = pd.date_range(min(d.min() for d in listed), max(d.max() for d in listed)) if listed else None
         series, incomplete, levels = {}, {}, set()
         for assembly in assemblies:
             name, column = assembly.name, assembly.column
@@ -152,9 +131,7 @@ class Source:
             self.label,
             region=region,
             population=next(filter(None, (assembly.population() for assembly in assemblies)), None),
-            day_zero=DAY_ZERO
-            if not dated and levels == set(frame) and frame.index[0].dayofyear == 2
-            else None,
+            day_zero=DAY_ZERO if not dated and levels == set(frame) and frame.index[0].dayofyear == 2 else None,
             dated=dated,
             incomplete={name: dates for name, dates in incomplete.items() if dates},
             readings=tuple(readings),
@@ -190,20 +167,12 @@ def _items(data: Data) -> Iterator[tuple[str | None, Item]]:
         yield from data.items()
         return
     if not isinstance(data, str | os.PathLike | pd.DataFrame | Sequence):
-        raise InputError(
-            f"Data must be a path, a name from the catalogue or a DataFrame, not {type(data).__name__}."
-        )
+        raise InputError(f"Data must be a path, a name from the catalogue or a DataFrame, not {type(data).__name__}.")
     for item in [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else data:
-        if (
-            isinstance(item, str)
-            and not os.path.exists(item)
-            and (match := re.fullmatch(r"(\w+)=(.+)", item))
-        ):
+        if isinstance(item, str) and not os.path.exists(item) and (match := re.fullmatch(r"(\w+)=(.+)", item)):
             yield match[1], match[2]
         elif not isinstance(item, pd.DataFrame) and os.path.isdir(item) and item not in catalogue.data_sets():
-            yield from (
-                (None, path) for path in sorted(Path(item).iterdir()) if path.suffix.lower() in _SUFFIXES
-            )
+            yield from ((None, path) for path in sorted(Path(item).iterdir()) if path.suffix.lower() in _SUFFIXES)
         else:
             yield None, item
 

@@ -31,9 +31,7 @@ def region_names(column: Column) -> list[str]:
 
 
 def holds(column: Column, region: str) -> bool:
-    return any(
-        folded(region) == folded(name) for level in _levels(column) for name in _present(column, level)
-    )
+    return any(folded(region) == folded(name) for level in _levels(column) for name in _present(column, level))
 
 
 def select(column: Column, region: str | None) -> Column:
@@ -54,12 +52,7 @@ def select(column: Column, region: str | None) -> Column:
     level = -1
     for name in path:
         deeper = range(level + 1, len(_levels(column)))
-        found = [
-            (at, known)
-            for at in deeper
-            for known in _present(column, at)
-            if folded(known) == folded(name) != ""
-        ]
+        found = [(at, known) for at in deeper for known in _present(column, at) if folded(known) == folded(name) != ""]
         if not found:
             choices = [known for at in deeper for known in _present(column, at) if known]
             raise InputError(f'{column.label} has no region "{name}". {suggestion(name, choices)}')
@@ -68,15 +61,11 @@ def select(column: Column, region: str | None) -> Column:
     for wider in range(level):
         if len(parents := _present(column, wider)) > 1:
             options = listing(f'"{parent}/{path[-1]}"' for parent in parents)
-            raise InputError(
-                f'{column.label} has several regions called "{region}". Choose one of: {options}.'
-            )
+            raise InputError(f'{column.label} has several regions called "{region}". Choose one of: {options}.')
     return column
 
 
-def parts(
-    column: Column, values: np.ndarray, rows: np.ndarray | None = None, level: int = 0
-) -> list[np.ndarray]:
+def parts(column: Column, values: np.ndarray, rows: np.ndarray | None = None, level: int = 0) -> list[np.ndarray]:
     """Groups of records that add up to the whole, with nothing counted twice."""
     rows = np.arange(len(values)) if rows is None else rows
     if level == len(column.places) or not len(rows):
@@ -92,12 +81,8 @@ def parts(
     for name, size in sizes.items():
         # An unnamed row is the whole in some files, and the mainland in others. Its size tells which.
         others = sum(sizes.values()) - size
-        adds_up = abs(size - others) <= 0.05 * size and (
-            not name or folded(name) in parents or len(sizes) > 3
-        )
-        if size > 0 and (
-            is_sum(name) or (adds_up and (not name or folded(name) in parents or size == others))
-        ):
+        adds_up = abs(size - others) <= 0.05 * size and (not name or folded(name) in parents or len(sizes) > 3)
+        if size > 0 and (is_sum(name) or (adds_up and (not name or folded(name) in parents or size == others))):
             return split[name]
     return [group for name, found in split.items() if not is_sum(name) or len(split) == 1 for group in found]
 

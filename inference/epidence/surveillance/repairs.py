@@ -24,9 +24,7 @@ def repaired(counts: Counts, end: dt.date | None = None) -> Counts:
                 f" {(implied - frame['active']).abs().max():,.0f}: the three totals are used."
             )
         if len(wrong := frame.index[implied < 0]):
-            findings.append(
-                f"recovered and deaths exceed confirmed {on_dates(wrong)}: active is left blank there."
-            )
+            findings.append(f"recovered and deaths exceed confirmed {on_dates(wrong)}: active is left blank there.")
         frame["active"] = implied.fillna(frame["active"]).mask(implied < 0)
         filled = frame["confirmed"] - frame["deaths"] - frame["active"]
         frame["recovered"] = frame["recovered"].fillna(filled.where(filled >= 0))
@@ -56,9 +54,7 @@ def repair_series(
         totals = totals.iloc[kept]
     frozen = _frozen_from(totals, confirmed)
     if frozen is not None:
-        findings.append(
-            f"{name} stops being updated on {frozen.date()}: from then on it is taken as not reported."
-        )
+        findings.append(f"{name} stops being updated on {frozen.date()}: from then on it is taken as not reported.")
         totals = totals[totals.index < frozen]
     if len(silent := _silent_days(totals)):
         days = ", ".join(silent.day_name().unique()) if dated else "the same day"
@@ -89,9 +85,7 @@ def _rise(
 ) -> np.ndarray:
     def at(when: pd.Timestamp | pd.DatetimeIndex) -> np.ndarray:
         return np.interp(
-            np.asarray(when, "datetime64[D]").astype(int),
-            np.asarray(totals.index, "datetime64[D]").astype(int),
-            totals,
+            np.asarray(when, "datetime64[D]").astype(int), np.asarray(totals.index, "datetime64[D]").astype(int), totals
         )
 
     return at(end) - at(begin)

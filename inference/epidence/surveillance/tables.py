@@ -51,7 +51,7 @@ def read_tables(path: Path, sheet: str | None) -> list[Table]:
         return _workbook(content, path, sheet)
     if content.startswith(b"PAR1"):
         return [_parquet(content, path)]
-    return [_delimited(decode(content, label)[0], path)]
+    return [_delimited(decode(content, label), path)]
 
 
 @contextlib.contextmanager
@@ -62,15 +62,11 @@ def _opening(label: str, kind: str, *errors: type[BaseException]) -> Iterator[No
         raise
     except errors as error:
         cause = (str(error) or type(error).__name__).splitlines()[0][:100]
-        raise InputError(
-            f"{label}: this {kind} cannot be opened ({cause}). Download or save it again."
-        ) from None
+        raise InputError(f"{label}: this {kind} cannot be opened ({cause}). Download or save it again.") from None
 
 
 def _too_large(label: str, what: str) -> InputError:
-    return InputError(
-        f"{label}: this is over the limit of {what}. Keep only the regions and columns that you need."
-    )
+    return InputError(f"{label}: this is over the limit of {what}. Keep only the regions and columns that you need.")
 
 
 def _unpacked(content: bytes, label: str) -> bytes:
@@ -82,9 +78,7 @@ def _unpacked(content: bytes, label: str) -> bytes:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         if content.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            members = [
-                m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")
-            ]
+            members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
             size = sum(member.file_size for member in members)
             if len(members) == 1 and size <= MAX_BYTES:
                 content = archive.read(members[0])
@@ -140,9 +134,7 @@ def _delimited(text: str, path: Path) -> Table:
     if not text.strip():
         raise InputError(f"{label}: the file is empty. Check that it was saved or downloaded in full.")
     if re.match(r"\s*(<!doctype|<html|<\?xml|\{|\[\s*\{|%PDF)", text[:200], re.IGNORECASE):
-        raise InputError(
-            f"{label}: this is a web page, PDF or JSON, not a table. Download the raw CSV or Excel file."
-        )
+        raise InputError(f"{label}: this is a web page, PDF or JSON, not a table. Download the raw CSV or Excel file.")
     if text.count("\n") > MAX_ROWS:
         raise _too_large(label, f"{MAX_ROWS:,} rows")
 
@@ -166,20 +158,16 @@ def _delimited(text: str, path: Path) -> Table:
             ) from None
 
     def merit(separator: str) -> tuple[int, bool, int]:
-        head = []
+        head: list[Row] = []
         with contextlib.suppress(InputError):
             head.extend(islice(rows(separator), 60))
         width, count = _usual_width(head)
-        fits = width > 1 and count > 0.6 * sum(1 for _, cells in head if _width(cells) > 1)
+        fits = width > 1 and count > 0.6 * sum(_width(cells) > 1 for _, cells in head)
         return (_header(head)[1] if fits else 0), fits, count
 
     present = [separator for separator in ",;\t|" if separator in text[:200_000]]
     separator = max(present, key=merit, default=",")
-    if (
-        not merit(separator)[1]
-        and merit(" ")[0] > 3
-        and not looks_like_date(text.strip().rsplit("\n", 1)[-1])
-    ):
+    if not merit(separator)[1] and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
         separator = " "
     return _from_rows(lambda: rows(separator), label, [path.name], "line")
 
@@ -195,9 +183,7 @@ def _width(cells: Sequence[Any]) -> int:
 
 def _usual_width(rows: Sequence[Row]) -> tuple[int, int]:
     widths = Counter(len(cells) for _, cells in rows if _width(cells))
-    return max(
-        widths.items(), key=lambda item: (item[0] > 1 and item[1] > 1, item[1], item[0]), default=(0, 0)
-    )
+    return max(widths.items(), key=lambda item: (item[0] > 1 and item[1] > 1, item[1], item[0]), default=(0, 0))
 
 
 def _header(rows: Sequence[Row]) -> tuple[int, int]:
@@ -210,9 +196,7 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
         if not texts or (best[1] > 3 and figures):
             continue
         names = [text for text in texts if len(text) < 80 and text not in figures]
-        score = 2 * any(map(vocabulary.time_role, names)) + any(
-            vocabulary.place_rank(n) is not None for n in names
-        )
+        score = 2 * any(map(vocabulary.time_role, names)) + any(vocabulary.place_rank(n) is not None for n in names)
         score += 2 * any(map(vocabulary.series_meaning, names)) + any(map(vocabulary.is_value, names))
         if dates > 2 and not figures:
             score = 8 if dates >= len(texts) / 2 else 0
@@ -233,14 +217,8 @@ def _from_rows(rows: Callable[[], Iterator[Row]], label: str, names: list[str], 
     if len(header) > MAX_COLUMNS:
         raise _too_large(label, f"{MAX_COLUMNS:,} columns")
     header[:1] = [name.lstrip("#").strip() for name in header[:1]]
-    body = [
-        cells for _, cells in head[position + 1 :] if _width(cells) and not text_of(cells[0]).startswith("#")
-    ]
-    if (
-        len(body) > 1
-        and all(len(cells) == _width(cells) == len(header) + 1 for cells in body)
-        and body[0][0] == "1"
-    ):
+    body = [cells for _, cells in head[position + 1 :] if _width(cells) and not text_of(cells[0]).startswith("#")]
+    if len(body) > 1 and all(len(cells) == _width(cells) == len(header) + 1 for cells in body) and body[0][0] == "1":
         header.insert(0, "")  # R writes no name over its row numbers
     size = len(header)
     # Text puts every row's cells under the header, so one more than it has means a stray separator.
@@ -253,11 +231,7 @@ def _from_rows(rows: Callable[[], Iterator[Row]], label: str, names: list[str], 
                 continue
             if len(cells) < size:
                 cells = [*cells, *[""] * (size - len(cells))]
-            elif (
-                len(cells) > named
-                and any(map(is_number, cells[named:]))
-                and any(map(is_number, cells[:named]))
-            ):
+            elif len(cells) > named and any(map(is_number, cells[named:])) and any(map(is_number, cells[:named])):
                 raise InputError(
                     f"{label}, {unit} {line}: there are {_width(cells)} cells under a header of {named}.\n"
                     "A separator inside a number or a name does this. Put that cell in quotes, or name the column."

@@ -1,5 +1,6 @@
 """What the words in a header mean, in English, French, Spanish, Portuguese, Italian and German."""
 
+import html
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -25,9 +26,7 @@ _SERIES = {
         " retablis recuperados recuperaciones recuperacion curados altas alta guariti dimessi genesene genesen geheilt"
         " geheilte"
     ),
-    "icu": _set(
-        "icu intensive reanimation rea uci uti intensiva intensiv intensivstation intensifs intensivos"
-    ),
+    "icu": _set("icu intensive reanimation rea uci uti intensiva intensiv intensivstation intensifs intensivos"),
     "hospitalised": _set(
         "hospitalised hospitalized hospital hosp hospitalisations hospitalizations hospitalises hospitalizados"
         " internados ospedalizzati ricoverati hospitalisiert hospitalisierte"
@@ -58,30 +57,21 @@ _NOT_A_COUNT = _set(
     " excess tests test tested testing suspected probable negative id taux tasa taxa tasso inzidenz variazione"
     " tamponi testati sospetto sospechosos suspeitos suspects biweekly beds change growth"
 )
-_DATE = _set(
-    "date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum"
-)
+_DATE = _set("date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum")
 _DAY = _set("day days jour dia giorno tag t")
-_WEEK = _set(
-    "week weeks wk epiweek isoweek yearweek semaine semana settimana woche kw kalenderwoche meldewoche"
-)
+_WEEK = _set("week weeks wk epiweek isoweek yearweek semaine semana settimana woche kw kalenderwoche meldewoche")
 _PLACES = (
     _set("country countries nation entity location pays pais paese nazione stato land staat"),
     _set("region regiao regione area zone place territory"),
     _set("state states province provincia estado uf bundesland kanton canton ccaa departamento departement"),
-    _set(
-        "county admin2 district lga city town municipality municipio comune commune ville ciudad landkreis kreis"
-    ),
+    _set("county admin2 district lga city town municipality municipio comune commune ville ciudad landkreis kreis"),
 )
 _CODES = _set("code codes id iso iso2 iso3 fips cod codigo codice who")
 _STRATA = _set("age sex gender sexe sexo sesso edad idade eta alter altersgruppe geschlecht agegroup")
-_VARIABLE = _set(
-    "indicator variable series measure metric type status category indicateur indicador tipo kennzahl"
-)
+_VARIABLE = _set("indicator variable series measure metric type status category indicateur indicador tipo kennzahl")
 _VALUE = _set("value values count n number valeur valor valore wert anzahl nombre")
-_SUMS = _TOTAL | _set(
-    "all sum subtotal overall both average mean tous todos tutti alle ensemble somme suma soma"
-)
+_SUMS = _TOTAL | _set("all sum subtotal overall both average mean tous todos tutti alle ensemble somme suma soma")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]{1,6}/?>|[\ud800-\udc7f\udd00-\udfff]")
 _COMPOUNDS = re.compile(r"\b(neu|gesamt)(?=infekt|fall|faell|erkrank|todes)")
 
 STRATUM = len(_PLACES)
@@ -91,7 +81,9 @@ LEVELS = ("active", "hospitalised", "icu")
 @lru_cache(maxsize=1 << 16)
 def words(text: str) -> tuple[str, ...]:
     """Lower-case words without accents, split at punctuation and at camelCase."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
+    # Terminal colours, tags and entities are no part of a name; an ASCII locale leaves arguments undecoded.
+    text = html.unescape(_MARKUP.sub(" ", text[:300])).encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold().replace("%", " percent ")
     return tuple(re.findall(r"[^\W_]+", _COMPOUNDS.sub(r"\1 ", spaced)))
 
@@ -112,15 +104,11 @@ class Meaning:
 
 def marker(text: str) -> str:
     found = set(words(text))
-    return (
-        "cumulative" if found & _CUMULATIVE else "new" if found & _NEW else "total" if found & _TOTAL else ""
-    )
+    return "cumulative" if found & _CUMULATIVE else "new" if found & _NEW else "total" if found & _TOTAL else ""
 
 
 def series_meaning(text: str) -> Meaning | None:
-    name = re.sub(
-        r"\b(per|par|por|pro) (day|week|jour|semaine|dia|semana|tag|woche)\b", "new", " ".join(words(text))
-    )
+    name = re.sub(r"\b(per|par|por|pro) (day|week|jour|semaine|dia|semana|tag|woche)\b", "new", " ".join(words(text)))
     name = re.sub(r"\b(to date|so far)\b", "cumulative", name)
     found = set(name.split())
     if found & _NOT_A_COUNT or found & _DATE:
@@ -162,16 +150,12 @@ def place_rank(text: str) -> int | None:
 
 
 def is_population(text: str) -> bool:
-    return bool(
-        re.fullmatch(r"(pop|popdata|population|poblacion|populacao|popolazione|einwohner)\d*", folded(text))
-    )
+    return bool(re.fullmatch(r"(pop|popdata|population|poblacion|populacao|popolazione|einwohner)\d*", folded(text)))
 
 
 def is_identifier(text: str) -> bool:
     found = words(text)
-    return bool(found) and (
-        found[-1] == "id" or folded(text) in _set("case caseno casenumber caso patient name")
-    )
+    return bool(found) and (found[-1] == "id" or folded(text) in _set("case caseno casenumber caso patient name"))
 
 
 def is_outcome(text: str) -> bool:
@@ -184,9 +168,7 @@ def is_variable(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     found = set(words(text))
-    return (
-        bool(found & (_VALUE | _TOTAL | _CUMULATIVE | _NEW)) and found <= _VALUE | _TOTAL | _CUMULATIVE | _NEW
-    )
+    return bool(found & (_VALUE | _TOTAL | _CUMULATIVE | _NEW)) and found <= _VALUE | _TOTAL | _CUMULATIVE | _NEW
 
 
 def is_sum(text: str) -> bool:
@@ -204,9 +186,9 @@ def event(text: str) -> str:
 def date_preference(text: str) -> int:
     """Among several date columns, the lowest wins: the day of the report before other days."""
     name = folded(text)
-    if re.search(
-        r"birth|naissance|nacimiento|nascimento|nascita|geburt|update|extract|stand|outcome", name
-    ) or event(text):
+    if re.search(r"birth|naissance|nacimiento|nascimento|nascita|geburt|update|extract|stand|outcome", name) or event(
+        text
+    ):
         return 3
     if re.search(r"rep|confirm|notif|melde|diagnos|declar", name):
         return 0
