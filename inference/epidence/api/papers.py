@@ -75,6 +75,10 @@ def reproduce(
         (_comparisons if "comparisons" in plans[name] else _paper)(page, plans[name], Path(runs), progress)
         page.add(f"Rebuild this page with `epidence reproduce {name}`.")
         page.write(Path(out))
+    links = "\n".join(f"- [{plan['title']}]({name}.md)" for name, plan in plans.items())
+    _Page("README", ["# Findings on Nigeria", "`epidence reproduce` rebuilds every page here.", links], {}).write(
+        Path(out)
+    )
     return [Path(out) / f"{name}.md" for name in chosen]
 
 

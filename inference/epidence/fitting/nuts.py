@@ -16,7 +16,7 @@ from epidence.fitting.reshaping import Reshaping
 from epidence.fitting.starting import locate, log_posterior, near
 from epidence.language.priors import Array
 
-CHAINS, RETRIES = 4, 3
+CHAINS, RETRIES, _QUICK_RETRIES = 4, 3, 2
 # Pilots sample a flattened posterior, so that the reshaping also learns the tails.
 _PILOT_POWER = 0.6
 _PILOT_DRAWS = (100, 200, 300, 400)
@@ -111,11 +111,15 @@ def sample_nuts(
             dataclasses.asdict(settings) | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
         )
         settled = not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
-        if settled or attempt == RETRIES:
+        if settled or attempt == (RETRIES if enough is None else _QUICK_RETRIES):
             break
         pressing = [concern for concern in concerns if enough is None or concern.severity == "fail"]
         settings, earlier = _retry(
-            sampler, settings, chains, pressing, (enough or 2 * diagnostics.ESS_PASS) / max(ess, 1)
+            sampler,
+            settings,
+            chains,
+            pressing,
+            min(enough / max(ess, 1), 2) if enough else 2 * diagnostics.ESS_PASS / max(ess, 1),
         )
     record = {
         "sampler": "nuts",
