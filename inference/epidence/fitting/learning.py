@@ -13,7 +13,7 @@ from epidence.fitting.problem import Target
 from epidence.fitting.reshaping import LEEWAY, UNITS, Layer, Reshaping
 from epidence.language.priors import Array
 
-_MOST_DRAWS, _DECAY = 2000, 0.01
+_DECAY = 0.01
 
 
 def _power(matrix: Array, exponent: float) -> Array:
@@ -39,10 +39,10 @@ def roughness(points: Array, gradients: Array) -> float:
     return float(np.sqrt(np.trace(_covariance(gradients @ root)) / points.shape[1]))
 
 
-def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6) -> Reshaping:
+def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6, most_draws: int = 2000) -> Reshaping:
     """`gradients` are those of the log-density. Draws next to each other may be correlated."""
     kept = np.flatnonzero(np.isfinite(gradients).all(axis=1))
-    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), _MOST_DRAWS)).astype(int)]
+    kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), most_draws)).astype(int)]
     points, gradients = scores[kept], gradients[kept]
     held_out = np.arange(len(points)) * 25 // len(points) % 5 == 2
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0

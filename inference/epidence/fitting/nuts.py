@@ -13,14 +13,16 @@ from epidence.fitting.diagnostics import Concern, Sample
 from epidence.fitting.learning import learn, roughness, sharpness
 from epidence.fitting.problem import Problem
 from epidence.fitting.reshaping import Reshaping
+from epidence.fitting.scattering import scatter
 from epidence.fitting.starting import locate, log_posterior, near
 from epidence.language.priors import Array
 
 CHAINS, RETRIES, _QUICK_RETRIES = 4, 3, 2
 # Pilots sample a flattened posterior, so that the reshaping also learns the tails.
 _PILOT_POWER = 0.6
-_PILOT_DRAWS = (100, 200, 300, 400)
-_SMOOTH, _STABILITY = 1.25, 1.0
+_PILOT_DRAWS = (100, 200, 300)
+_SMOOTH, _ROUGH, _STABILITY = 1.25, 6.0, 1.0
+_SCATTERED = 4000
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class _Sampler:
     rng: np.random.Generator
     progress: Progress
     reshaping: Reshaping = dataclasses.field(init=False)
+    root: Array = dataclasses.field(init=False)
     starts: Array = dataclasses.field(init=False)
     explored: list[Array] = dataclasses.field(default_factory=list)
 
@@ -56,12 +59,14 @@ class _Sampler:
         self.progress("Finding the posterior", 0)
         self.problem, modes = locate(self.problem, self.rng)
         self.starts = np.vstack([near(self.problem, modes[chain % len(modes)], 1, self.rng) for chain in range(CHAINS)])
-        self.reshaping = Reshaping(modes[0].point, modes[0].root)
+        self.root, self.reshaping = modes[0].root, Reshaping(modes[0].point, modes[0].root)
 
-    def relearn(self, iterations: int) -> float:
+    def relearn(self, iterations: int, most_draws: int = 2000) -> float:
         """Fit the reshaping to all that the pilots saw, and return the roughness that is left."""
         scores = np.vstack(self.explored)
-        self.reshaping = learn(scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations)
+        self.reshaping = learn(
+            scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations, most_draws=most_draws
+        )
         points = self.reshaping.from_scores(scores)
         gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(points, gradient=True)[1]
         finite = np.isfinite(gradients).all(axis=1)
@@ -73,7 +78,7 @@ class _Sampler:
         sharp = sharpness(self.reshaping.target(self.problem.target), points, self.rng)
         return float(min(1.0, _STABILITY / np.quantile(sharp[np.isfinite(sharp)], 0.99)))
 
-    def pilot(self, rounds: int) -> float:
+    def pilot(self, rounds: int) -> None:
         rough = math.inf
         for number, draws in enumerate(_PILOT_DRAWS[:rounds]):
             settings = Settings(draws, 0.9, tune=40, maxdepth=8 if number and rough > 8 else 7)
@@ -85,9 +90,13 @@ class _Sampler:
             )
             rough = self.relearn(150 + 100 * number)
             # The rougher the posterior still is, the more another round can save.
-            if rough < (_SMOOTH, 1.6, 6.0, math.inf)[number]:
+            if rough < (_SMOOTH, 1.6, 0)[number]:
                 break
-        return rough
+        if rough > _ROUGH and rounds == len(_PILOT_DRAWS):
+            self.progress("Learning its shape, beyond the chains", 0)
+            seen = np.vstack(self.explored)
+            self.explored = [seen[::2], scatter(self.problem, seen, self.root, _PILOT_POWER, _SCATTERED, self.rng)]
+            self.relearn(500, _SCATTERED)
 
 
 def sample_nuts(
