@@ -66,3 +66,10 @@ def test_a_rate_from_outside_the_window_is_flagged():
     assert not outside_window(at_point("adewole2021"), 200)
     later = model_from_text(SIR + "[reproduction]\nR_late = { time = 50 }")
     assert list(outside_window(at_point(later), 14)) == ["R_late"]
+
+
+def test_the_population_is_asked_for_only_where_it_matters(write):
+    bare = SIR.partition("[defaults]")[0]
+    assert epidence.r0(write("m.toml", bare))["R0"] == pytest.approx(3.4)
+    with pytest.raises(epidence.InputError, match="--population"):
+        epidence.r0(write("m.toml", bare.replace("I / N", "I")))

@@ -18,7 +18,7 @@ from epidence.solver.derived import reproduction_numbers, stored_name
 DATA, PRIOR, CONFLICT = "from the data", "mostly the prior", "prior and data conflict"
 
 _PRIOR_DRAWS, _POWER = 2000, 1.01
-_LEARNED, _SENSITIVE, _PRESSED, _FAR = 0.5, 0.05, 0.25, 2.0
+_LEARNED, _SENSITIVE, _PRESSED, _FAR = 0.5, 0.05, 0.1, 2.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Lessons:
         def named(lesson: str) -> str:
             return listing(self.table.index[self.table["lesson"] == lesson], most)
 
-        lines = [f"The data say little about {named(PRIOR)}: their intervals mostly repeat the priors."] * bool(
+        lines = [f"The data say little about {named(PRIOR)}: their intervals rest mostly on the priors."] * bool(
             named(PRIOR)
         )
         return lines + [f"The data pull against the priors of {named(CONFLICT)}: check those, and the model."] * bool(
@@ -75,7 +75,8 @@ def lessons(result: Result) -> Lessons:
         far = abs(np.median(score)) > _FAR if name in own else not 0.023 < np.median(score) < 0.977
         torn = min(row["prior_sensitivity"], row["likelihood_sensitivity"]) > _SENSITIVE and far
         # On the log scale, a rate that the data push from (0, 1) down to (0, 0.1) has not contracted at all.
-        learned = max(row["contraction"], 1 - row["prior_mass"] / 0.9) >= _LEARNED
+        bounded = name in scalars and np.isfinite(scalars[name].support).all()
+        learned = max(row["contraction"], bounded * (1 - row["prior_mass"] / 0.9)) >= _LEARNED
         lesson = CONFLICT if torn or row["at_bound"] > _PRESSED else DATA if learned else PRIOR
         rows[name] = row | {"lesson": lesson}
     table = pd.DataFrame.from_dict(

@@ -13,7 +13,7 @@ from epidence.analyses import scenarios as changes
 from epidence.analyses import sensitivity as ranks
 from epidence.api import inputs
 from epidence.api.findings import Analysis
-from epidence.api.subjects import Adjustments, Subject, doubts, draws_of, named
+from epidence.api.subjects import Adjustments, Subject, any_population, doubts, draws_of, named
 from epidence.errors import InputError
 from epidence.files import PathLike
 from epidence.reporting import analysis_figures as figures
@@ -76,6 +76,7 @@ def contour(
     count = (101, 41, 21)[len(names) - 1] if points is None else points
     inputs.at_least("--points", count, 2, (5000, 200, 35)[len(names) - 1])
     draws, result = draws_of(subject, **adjustments)
+    draws = any_population(draws)
     chosen, axes = (
         thresholds.number_of(draws.model, number),
         thresholds.axes_of(draws.model, names, ranges or {}, count),
@@ -144,6 +145,7 @@ def sensitivity(
     """
     inputs.at_least("--samples", samples, 10, 1_000_000)
     draws, result = draws_of(subject, **adjustments)
+    draws = any_population(draws) if output in draws.model.reproduction else draws
     model, stated = draws.model, outcomes.ranges_of(draws.model, ranges or {})
     if result and ranges:
         raise InputError("A run is analysed over its posterior draws. Leave out --range, or give the model instead.")

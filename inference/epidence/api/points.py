@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epidence.api.subjects import Subject, draws_of
+from epidence.api.subjects import Subject, any_population, draws_of
 from epidence.language.loading import bundled_models, load_model
 from epidence.solver import derived, reproduction
 from epidence.solver.draws import When, interval, kernel_for
@@ -47,7 +47,7 @@ def r0(
     from epidence.language.algebra import formula
 
     draws, result = draws_of(subject, set, population, start)
-    model = draws.model
+    draws, model = any_population(draws), draws.model
     numbers: dict[str, Array]
     if result:
         numbers = derived.reproduction_numbers(draws, draws.solve(result.problem.observations.days))

@@ -11,6 +11,7 @@ from epidence.errors import InputError
 from epidence.files import PathLike
 from epidence.language.loading import bundled_models, changed, load_model
 from epidence.solver.draws import Draws, Setting, When, as_date, check_population
+from epidence.solver.reproduction import named_number
 
 if TYPE_CHECKING:
     from epidence.api.run import Run
@@ -51,6 +52,17 @@ def result_of(subject: Subject) -> "Result | None":
     from epidence.fitting.folder import load
 
     return load(path)
+
+
+def any_population(draws: Draws) -> Draws:
+    """Where no population is given and no reproduction number depends on it, a vast one stands in."""
+    if draws.setting.population is not None:
+        return draws
+    one, other = (
+        dataclasses.replace(draws, setting=dataclasses.replace(draws.setting, population=n)) for n in (1e12, 1e13)
+    )
+    numbers = draws.model.reproduction.values()
+    return one if all(np.allclose(named_number(one, n), named_number(other, n), 1e-7, 0) for n in numbers) else draws
 
 
 def draws_of(

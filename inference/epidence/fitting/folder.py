@@ -1,21 +1,23 @@
 """The result folder, written whole or not at all, and read back."""
 
-import dataclasses
 import datetime as dt
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from epidence.errors import InputError
+from epidence.errors import InputError, listing
 from epidence.files import PathLike, replacing_folder, to_json, write_json
 from epidence.fitting.observations import COLUMNS, Observations
 from epidence.fitting.problem import Problem
 from epidence.fitting.result import FORMAT, Result
 from epidence.language.loading import model_from_text
+from epidence.language.model import Model
+from epidence.solver.derived import stored_name
 from epidence.surveillance.counts import Counts
 
 MARKER = "run.json"
@@ -93,52 +95,45 @@ def load(path: PathLike) -> Result:
     if not is_run(folder):
         raise InputError(f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote.")
     record = read_record(folder / MARKER, FORMAT)
-    file = folder / "model.toml"
-    try:
+    with _reading(folder / "model.toml") as file:
         model = model_from_text(file.read_text(encoding="utf-8"), str(file))
-        with xr.open_datatree(file := folder / "posterior.nc", engine="h5netcdf") as stored:
-            trace = stored.load()
+    with _reading(folder / "posterior.nc") as file, xr.open_datatree(file, engine="h5netcdf") as stored:
+        trace = stored.load()
+        _require(trace.children, ["posterior", "log_likelihood", "posterior_predictive", "constant_data"])
         rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
-        summary = pd.read_csv(file := folder / "summary.csv", index_col="name", keep_default_na=False, na_values=[""])
-        summary = summary[["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]].astype(float)
-        summary.loc[
-            [
-                *model.reproduction,
-                "R_start",
-                "R_end",
-                *(name for name in trace["posterior"].data_vars if trace["posterior"][name].ndim == 2),
-            ]
-        ]
-        rt = _dated(file := folder / "rt.csv").reset_index()
-        rt[["median", "lower", "upper", "probability_above_1"]].astype(float)
-        frame = _dated(file := folder / "data.csv").astype(float)
-        file = folder / MARKER
+    with _reading(folder / "summary.csv") as file:
+        summary = pd.read_csv(file, index_col="name", keep_default_na=False, na_values=[""]).astype(float)
+        _require(summary, ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"])
+        _require(summary.index, [name for name, draws in trace["posterior"].data_vars.items() if draws.ndim == 2])
+    with _reading(folder / "rt.csv") as file:
+        rt = _dated(file).reset_index()
+        _require(rt.select_dtypes("number"), ["median", "lower", "upper", "probability_above_1"])
+    with _reading(folder / "data.csv") as file:
+        frame = _dated(file).astype(float)
+    with _reading(folder / MARKER):
+        _require(record, ["verdict", "concerns", "fit_checks", "conditions", "flags", "sampler", "seed", "versions"])
         result = _assemble(record, model, rows, frame, trace, summary, rt)
-        for key in (
-            "verdict",
-            "concerns",
-            "fit_checks",
-            "conditions",
-            "flags",
-            "sampler",
-            "seed",
-            "versions",
-            "chains",
-            "draws",
-        ):
-            record[key]
-        if (
-            result.problem.observations.digest != record["observations_hash"]
-            or len(rt) != result.problem.observations.days + 1
-        ):
+        observations = result.problem.observations
+        if observations.digest != record["observations_hash"] or len(rt) != observations.days + 1:
             raise ValueError("it does not match the other files of the folder")
-        file = folder / "posterior.nc"
-        result.by_row("log_likelihood"), result.by_row("posterior_predictive")
+        unknowns = result.problem.unknowns
+        _require(trace["posterior"], [stored_name(model, name) for name in (*unknowns.scalars, *unknowns.vectors)])
+    return result
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[Path]:
+    try:
+        yield file
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError) as error:
         raise damaged(file, error) from None
-    return result
+
+
+def _require(present: Container[object], names: Sequence[str]) -> None:
+    if missing := [name for name in names if name not in present]:
+        raise ValueError(f"the folder lacks {listing(missing, 4)}")
 
 
 def _dated(path: Path) -> pd.DataFrame:
@@ -146,15 +141,18 @@ def _dated(path: Path) -> pd.DataFrame:
     return frame.set_axis(pd.DatetimeIndex(pd.to_datetime(frame.index, format="ISO8601")).as_unit("s"))
 
 
-def _assemble(record: dict[str, Any], model: Any, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
+def _assemble(record: dict[str, Any], model: Model, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
     chosen, data = record["settings"], record["data"]
     start, end = (dt.date.fromisoformat(chosen[key]) for key in ("start", "end"))
     observations = Observations(
         rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"])
     )
-    counts = Counts(frame, frozenset(data["levels"]), data["label"], chosen["region"], chosen["population"])
-    counts = dataclasses.replace(
-        counts,
+    counts = Counts(
+        frame,
+        frozenset(data["levels"]),
+        data["label"],
+        chosen["region"],
+        chosen["population"],
         dated=data["dated"],
         credit=data["credit"],
         derived=frozenset(data["derived"]),

@@ -28,8 +28,8 @@ def _curves(title: str, curves: Mapping[str, Array], first: int, axes: Any) -> N
         axes.lines[-1].set_linestyle(_DASHES[index // len(COLOURS) % len(_DASHES)])
     _by_day(axes, title)
     peaks = [np.median(draws, axis=0).max() for draws in curves.values()]
-    if 0 < 100 * min(peaks) < max(peaks):
-        axes.set(yscale="log", ylim=(min(min(peaks) / 10, 1), None))
+    if 0 < 30 * min(peaks) < axes.get_ylim()[1]:
+        axes.set(yscale="log", ylim=(min(peaks) / 100, None))
         plain_ticks(axes.yaxis, log=True)
     axes.legend(axes.lines, list(curves), fontsize=7)
 

@@ -91,7 +91,7 @@ def fit_page(figures: FitFigures) -> str:
             .reset_index(),
             derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
             tables=tables,
-            sensitivity=taught.drop(columns="lesson").round(2).reset_index(),
+            sensitivity=taught.drop(columns="lesson").reset_index(),
             mixing=summary[["r_hat", "ess_bulk", "ess_tail"]].dropna().sort_values("ess_bulk").head(6).reset_index(),
             runs=pd.DataFrame(result.record.get("runs", [])),
             equations=equations(model),

@@ -19,7 +19,7 @@ _PLACES = {
     "log_bayes_factor": 2,
     "probability": 3,
     "stacking_weight": 2,
-}
+} | dict.fromkeys(("contraction", "prior_mass", "prior_sensitivity", "likelihood_sensitivity", "at_bound"), 2)
 
 
 def _cell(column: str, value: object) -> str:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epidence.errors import listing
@@ -17,13 +18,15 @@ CAVEATS = (
 
 def figure(value: Any, digits: int = 3) -> str:
     """A number to a few significant digits."""
-    if isinstance(value, bool) or type(value).__name__ == "bool":
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if not isinstance(value, int | float) or isinstance(value, int):
-        return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if abs(value) < 1e12 and value == round(value):
+        return f"{round(value):,}"
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
-    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+    if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(float(f'{value:.{digits}g}')))))}f}"
 

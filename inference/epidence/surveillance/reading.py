@@ -78,9 +78,8 @@ class Source:
         if len(failures) == len(tables):
             raise failures[0]
 
-    def regions(self, within: str | None = None) -> list[str]:
-        column = next(iter(self.columns.values()))
-        return regions.region_names(regions.select(column, within) if within else column)
+    def regions(self) -> list[str]:
+        return regions.region_names(next(iter(self.columns.values())))
 
     def holds(self, region: str) -> bool:
         return regions.holds(next(iter(self.columns.values())), region)
@@ -98,10 +97,9 @@ class Source:
         readings = [*self.notes, *dict.fromkeys(note for name in order for note in self.columns[name].notes)]
         assemblies = []
         for column in (self.columns[name] for name in order):
-            if column.one_row_a_case and column.series != "confirmed" and region and not regions.holds(column, region):
-                region_known = region == regions.EVERYWHERE or "/" in region
-                if not region_known:
-                    continue
+            if column.one_row_a_case and column.series != "confirmed" and not _has(column, region):
+                readings.append(f"{column.series}: the line list has none for {region}")
+                continue
             context = [other.cells for other in self.columns.values() if other.label == column.label]
             assembly = Assembly(regions.select(column, region), context, self.request)
             if assembly.parts:
@@ -155,6 +153,13 @@ def _completed(counts: Counts) -> Counts:
                 readings=(*counts.readings, f"{name}: confirmed − {other} − deaths"),
             )
     return counts
+
+
+def _has(column: Column, region: str | None) -> bool:
+    try:
+        return len(regions.select(column, region).dates) > 0
+    except InputError:
+        return False
 
 
 def _label(item: Item) -> str:
