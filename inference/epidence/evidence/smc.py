@@ -59,6 +59,9 @@ def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 100
         problem = diagnostics.with_accurate_step(problem, scores.reshape(-1, problem.size), 2 * problem.steps)
     evidences = np.array([run.log_marginal_likelihood for run in runs])
     estimate, error = pooled_evidence(evidences)
+    # A few runs can agree by luck. No run's variance is below what its weights alone would give independent particles.
+    least = np.mean([run.iteration - 1 for run in runs]) * (1 / _THRESHOLD - 1) / draws
+    error = max(error, math.sqrt(least / RUNS))
     table = pd.DataFrame(
         {
             "log_evidence": evidences,
