@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import epidence
 from epidence import InputError
+from epidence.analyses.outcomes import over
 from epidence.language.loading import bundled_models, model_from_text
 from epidence.solver.draws import kernel_for
 from outbreaks import SIR, at_point
@@ -47,8 +48,17 @@ def test_random_models_match_scipy(seed):
         return change[:size]
 
     theirs = solve_ivp(rates, (0, 20), start, "DOP853", np.arange(21), rtol=1e-11, atol=1e-11).y
-    ours = np.vstack(list(at_point(model_from_text("\n".join(lines))).solve(20).states.values()))
-    assert ours == pytest.approx(theirs, rel=5e-5, abs=1e-6)
+    point = at_point(model_from_text("\n".join(lines)))
+    for draws in (point, point.take([0] * 259)):  # alone, and on SIMD lanes
+        ours = np.array([path[-1] for path in draws.solve(20).states.values()])
+        assert ours == pytest.approx(theirs, rel=5e-5, abs=1e-6)
+
+
+def test_each_lane_keeps_its_own_draw_and_its_own_failure():
+    rates = np.r_[np.geomspace(0.01, 12, 299), 1e7]
+    paths = over(at_point("sir"), {"beta": 0 * rates, "gamma": rates}).solve(1, strict=False)
+    assert paths.states["I"][:-1, 1] == pytest.approx(np.exp(-rates[:-1]), rel=1e-4)
+    assert list(np.flatnonzero(~paths.solved)) == [299]
 
 
 def test_the_method_is_of_fourth_order():

@@ -14,8 +14,8 @@ from epidence.fitting import negative_binomial, quantiles, variation
 from epidence.fitting.negative_binomial import MAX_SHAPE, log_probability
 from epidence.fitting.quantiles import KNOTS, from_score
 from epidence.fitting.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
-from epidence.solver import kernel
-from epidence.solver.kernel import MAX_STEPS
+from epidence.solver import batch as solver_batch
+from epidence.solver.batch import MAX_STEPS
 from epidence.solver.native import Native, call, entry_point, jit, pointer
 
 _SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width days steps refinement"
@@ -117,7 +117,7 @@ def _values(address: int, count: int, scores: Any, values: Any) -> float:
 
 def log_likelihood() -> Native:
     """(record, scores, gradient, 1 if the gradient is wanted) → log-likelihood."""
-    return entry_point(_log_likelihood, "ippi", negative_binomial, quantiles, variation, kernel)
+    return entry_point(_log_likelihood, "ippi", negative_binomial, quantiles, variation, solver_batch)
 
 
 def batch() -> Native:

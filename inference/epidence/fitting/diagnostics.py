@@ -12,9 +12,9 @@ from epidence.errors import listing
 from epidence.fitting.predictive import dispersions, expected, log_probabilities
 from epidence.fitting.problem import Problem
 from epidence.language.priors import Array
+from epidence.solver.batch import MAX_STEPS
 from epidence.solver.derived import reproduction_numbers, stored_name
 from epidence.solver.draws import Paths, spread
-from epidence.solver.kernel import MAX_STEPS
 from epidence.solver.reference import solve_adaptively
 
 type Verdict = Literal["pass", "warn", "fail"]

@@ -10,7 +10,7 @@ from epidence.fitting.diagnostics import with_accurate_step
 from epidence.fitting.predictive import expected
 from epidence.fitting.problem import Problem
 from epidence.language.priors import Array
-from epidence.solver.kernel import MAX_STEPS
+from epidence.solver.batch import MAX_STEPS
 
 _PRIOR_DRAWS, _CLIMBS = 1000, 10
 # A mode whose mass is this far below the best one's, in logs, gets no chain.

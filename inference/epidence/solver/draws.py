@@ -15,7 +15,8 @@ from epidence.errors import InputError, listing
 from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, Node, evaluate, symbols
 from epidence.language.model import Model
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX
-from epidence.solver.kernel import MAX_STEPS, Array, Kernel
+from epidence.solver.batch import MAX_STEPS
+from epidence.solver.kernel import Array, Kernel
 from epidence.solver.system import INFECTIONS, build_system
 
 MAX_DAYS = 36_500

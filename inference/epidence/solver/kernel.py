@@ -1,25 +1,23 @@
 """The compiled solver of one system."""
 
 import hashlib
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import carray
 from numpy.typing import NDArray
 
-from epidence.solver import generation
-from epidence.solver.native import Native, call, compiled, entry_point, in_chunks, jit
+from epidence.solver import batch, generation, lanes
+from epidence.solver.native import Native, compiled, entry_point, in_chunks
 from epidence.solver.system import System
 
 type Array = NDArray[np.float64]
 
-MAX_STEPS = 1024
-# RK4's error is a fifteenth of what halving the step changes, so this holds it to a relative 1e-5.
-TOLERANCE = 1.5e-4
-
+# Below this many draws, compiling the kernel for SIMD lanes would cost more than it saves.
+_FEWEST_FOR_LANES = 256
 
 _FUNCTIONS = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
 
@@ -37,6 +35,12 @@ class Kernel:
     @cached_property
     def forward(self) -> Native:
         return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE)
+
+    @cached_property
+    def forward_in_lanes(self) -> Native:
+        source = self.forward_source.replace("def forward(", "def forward_in_lanes(")
+        signature, content = generation.FORWARD_SIGNATURE.replace("p", "l"), source + inspect.getsource(lanes)
+        return compiled(lambda: python_function(source, "forward_in_lanes", lanes.FUNCTIONS), signature, content)
 
     @cached_property
     def adjoint(self) -> Native:
@@ -72,12 +76,13 @@ class Kernel:
         states = np.empty((count, days + 1, len(self.system.states)))
         out = np.empty((count, days + 1, len(self.system.outputs)))
         steps = np.zeros(count)
-        entry, forward = entry_point(_solve_batch, "iiiiiiippppp"), self.forward.address
+        entry = entry_point(batch.solve_batch, "iiiiiiiippppp")
+        forward, width = (self.forward, 1) if count < _FEWEST_FOR_LANES else (self.forward_in_lanes, lanes.WIDTH)
         sizes = (days, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
 
         def work(part: slice) -> None:
             arrays = (array[part] for array in (constants, daily, states, out, steps))
-            entry(forward, part.stop - part.start, *sizes, *arrays)
+            entry(forward.address, width, part.stop - part.start, *sizes, *arrays)
 
         in_chunks(count, work)
         return states, out, steps.astype(np.int64)
@@ -87,54 +92,14 @@ def _floats(array: Array) -> Array:
     return np.ascontiguousarray(array, dtype=np.float64)
 
 
-def python_function(source: str, name: str) -> Callable[..., Any]:
+def python_function(source: str, name: str, functions: Mapping[str, Any] = _FUNCTIONS) -> Callable[..., Any]:
     """Generated source as a function. Only numbers and numbered names of ours ever reach that source."""
     # Machine code is linked by name, so two kernels in one process must not share one.
     unique = f"{name}_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
-    namespace: dict[str, Any] = {"__name__": __name__, **_FUNCTIONS}
+    namespace: dict[str, Any] = {"__name__": __name__, **functions}
     exec(source.replace(f"def {name}(", f"def {unique}(", 1), namespace)
     return namespace[unique]
 
 
 def _from_source(source: str, name: str, signature: str) -> Native:
     return compiled(lambda: python_function(source, name), signature, source)
-
-
-@jit
-def _agree(coarse: Array, fine: Array, peaks: Array) -> bool:
-    for column in range(fine.shape[1]):
-        peaks[column] = 1e-3
-    for day in range(fine.shape[0]):
-        for column in range(fine.shape[1]):
-            peaks[column] = max(peaks[column], abs(fine[day, column]))
-    misses = 0
-    for day in range(fine.shape[0]):
-        for column in range(fine.shape[1]):
-            allowed = TOLERANCE * (abs(fine[day, column]) + 1e-6 * peaks[column])
-            misses += not abs(coarse[day, column] - fine[day, column]) < allowed
-    return misses == 0
-
-
-def _solve_batch(
-    forward: int, count: int, days: int, n_constants: int, n_varying: int, n_states: int, n_out: int,
-    constants: Any, daily: Any, states: Any, out: Any, used: Any,
-) -> float:  # fmt: skip
-    constants, daily = carray(constants, (count, n_constants)), carray(daily, (count, days + 1, n_varying))
-    states, out = carray(states, (count, days + 1, n_states)), carray(out, (count, days + 1, n_out))
-    coarse, coarse_out = np.empty((days + 1, n_states)), np.empty((days + 1, n_out))
-    scratch = np.empty(n_states + n_out)
-    for draw in range(count):
-        steps, latest, latest_out = 1, states[draw], out[draw]
-        call(forward, (constants[draw], daily[draw], days, steps, coarse, coarse_out, scratch, 0))
-        while steps < MAX_STEPS:
-            steps *= 2
-            call(forward, (constants[draw], daily[draw], days, steps, latest, latest_out, scratch, 0))
-            if _agree(coarse, latest, scratch) and _agree(coarse_out, latest_out, scratch):
-                used[draw] = steps
-                break
-            for day in range(days + 1):
-                for column in range(n_states):
-                    coarse[day, column] = latest[day, column]
-                for column in range(n_out):
-                    coarse_out[day, column] = latest_out[day, column]
-    return 0.0

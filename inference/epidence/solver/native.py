@@ -28,14 +28,15 @@ from numba.extending import intrinsic
 
 from epidence.errors import InputError
 from epidence.files import cache_folder, replacing
+from epidence.solver.lanes import LANES
 
 # Arithmetic may be reordered, but NaN and infinity keep their meaning: they are how a solve fails.
 OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
 jit = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inline = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
-_ARGUMENTS = {"p": types.CPointer(types.float64), "i": types.int64, "f": types.float64}
-_C_ARGUMENTS = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "f": ctypes.c_double}
+_ARGUMENTS = {"p": types.CPointer(types.float64), "i": types.int64, "f": types.float64, "l": types.CPointer(LANES)}
+_C_ARGUMENTS = {"p": ctypes.c_void_p, "i": ctypes.c_int64, "f": ctypes.c_double, "l": ctypes.c_void_p}
 _loaded: dict[str, "Native"] = {}
 _lock = threading.Lock()
 
@@ -59,7 +60,7 @@ def address_of(array: np.ndarray) -> int:
 
 
 def compiled(function: Callable[[], Callable[..., float]], signature: str, content: str) -> Native:
-    """Compile or load. `signature` has a letter an argument: p(ointer), i(nteger) or f(loat).
+    """Compile or load. `signature` has a letter an argument: p(ointer), l(anes pointer), i(nteger) or f(loat).
 
     The result is a float, unless a letter after a colon says otherwise.
     `content` must hold all the source that the function depends on.
