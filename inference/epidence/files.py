@@ -88,6 +88,9 @@ def _code_page(content: bytes) -> str:
     import charset_normalizer
 
     sample = b"\n".join(line for line in content[:2_000_000].splitlines() if not line.isascii())[:50_000]
+    # The detector stumbles on a few accented capitals, so text that is plainly Western skips it.
+    if not re.search(r"[^\x00-\x7f\xa0°ºª«»“”‘’–—€À-ÿ]|[À-ÿ]{3}", sample.decode("cp1252", "replace")):
+        return "cp1252"
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_LEGACY_PAGES)
     # A few accented letters fit several pages equally well: the list's order breaks the tie.
     ranked = sorted(
