@@ -47,7 +47,7 @@ def test_smc_weighs_two_modes(write):
     text = SIR.replace("beta * I", "x^2 * I").replace(
         'beta = { prior = "TruncatedNormal(mu=2, sigma=1, lower=0)"', 'x = { prior = "Normal(0.4, 1)"'
     )
-    run = fit(write("m.toml", text), "boarding-school", sampler="smc", draws=500)
+    run = fit(write("m.toml", text), "boarding-school", sampler="smc", draws=2000)
     assert (run.trace["posterior"]["x"] > 0).mean().item() == pytest.approx(1 / (1 + np.exp(-0.8 * 1.317)), abs=0.05)
 
 
