@@ -8,10 +8,10 @@ from scipy import integrate, stats
 from scipy.special import logsumexp
 
 import epidence
-from epidence.api.inputs import open_model, open_source
+from epidence.api.inputs import open_model, open_problem
 from epidence.files import bundled
 from epidence.fitting.predictive import simulate_counts
-from epidence.fitting.window import Choices, pose, region_counts
+from epidence.fitting.window import Choices
 from epidence.language.loading import load_model
 from epidence.solver.draws import Draws, Setting
 
@@ -25,8 +25,7 @@ def silent(stage, share):
 
 
 def posed(model, data=None, set=None, priors=None, vary=(), **choices):
-    opened = open_model(model, set, priors, vary)
-    return pose(opened, region_counts(opened, open_source(data, [opened]), None), Choices(**choices))[0]
+    return open_problem(open_model(model, set, priors, vary), data, Choices(**choices))[0]
 
 
 def at_point(model):

@@ -9,7 +9,7 @@ from epidence.api import inputs
 from epidence.api.findings import Analysis
 from epidence.api.inputs import Reading
 from epidence.files import PathLike
-from epidence.fitting.window import Choices, pose, region_counts
+from epidence.fitting.window import Choices
 from epidence.reporting.analysis_figures import least_squares_figure
 from epidence.solver.draws import When
 from epidence.surveillance.reading import Data
@@ -31,9 +31,8 @@ def least_squares(
 ) -> Analysis:
     """One best curve through the reported totals, as `fit --method least-squares` gives."""
     opened, seed = inputs.open_model(model, set, priors), inputs.chosen_seed(seed)
-    counts = region_counts(opened, inputs.open_source(data, [opened], **reading), region)
     choices = Choices(start, end, region, population, inputs.names(series), "totals")
-    found = search(pose(opened, counts, choices)[0], seed)
+    found = search(inputs.open_problem(opened, data, choices, **reading)[0], seed)
     lines = [
         f"The average absolute relative error of {row.series} is {row.estimate:.4f} ({row.file_value:.4f} at the"
         " model file's values)."

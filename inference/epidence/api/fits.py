@@ -17,7 +17,7 @@ from epidence.files import PathLike, check_folder
 from epidence.fitting import folder
 from epidence.fitting.problem import Problem
 from epidence.fitting.result import Result, conclude
-from epidence.fitting.window import Choices, When, pose, region_counts
+from epidence.fitting.window import Choices, When
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data
 
@@ -99,10 +99,7 @@ def fit(
     began, seed = time.perf_counter(), inputs.chosen_seed(seed)
     check_sampling(sampler, draws)
     choices = Choices(start, end, region, population, inputs.names(series), likelihood)
-    opened = inputs.open_model(model, set, priors, vary)
-    problem, counts = pose(
-        opened, region_counts(opened, inputs.open_source(data, [opened], **reading), region), choices
-    )
+    problem, counts = inputs.open_problem(inputs.open_model(model, set, priors, vary), data, choices, **reading)
     if out is not None:
         check_folder(out, folder.MARKER, force)
     options = {**vars(choices), "set": set, "priors": priors, "vary": inputs.names(vary), **reading}
@@ -149,9 +146,8 @@ def pymc_model(
     from epidence.fitting.pymc_model import build_pymc_model
     from epidence.fitting.starting import locate
 
-    opened = inputs.open_model(model, set, priors, vary)
-    counts = region_counts(opened, inputs.open_source(data, [opened], **reading), region)
-    problem, _ = pose(opened, counts, Choices(start, end, region, population, inputs.names(series), likelihood))
+    choices = Choices(start, end, region, population, inputs.names(series), likelihood)
+    problem, _ = inputs.open_problem(inputs.open_model(model, set, priors, vary), data, choices, **reading)
     if steps_per_day is not None and steps_per_day < 1:
         raise InputError(f"steps_per_day must be at least 1, not {steps_per_day}.")
     return build_pymc_model(problem.with_steps(steps_per_day or 2 * locate(problem, np.random.default_rng(0))[0].steps))

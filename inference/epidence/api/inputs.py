@@ -3,7 +3,7 @@
 import secrets
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -11,8 +11,13 @@ from epidence.errors import InputError, suggestion
 from epidence.files import PathLike
 from epidence.language.loading import changed, load_model
 from epidence.language.model import Model
+from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data, Source
 from epidence.surveillance.request import Request
+
+if TYPE_CHECKING:
+    from epidence.fitting.problem import Problem
+    from epidence.fitting.window import Choices
 
 
 class Reading(TypedDict, total=False):
@@ -44,6 +49,15 @@ def open_model(
     vary: Sequence[str] = (),
 ) -> Model:
     return changed(load_model(model), values, priors, names(vary))
+
+
+def open_problem(
+    model: Model, data: Data | None, choices: "Choices", **reading: Unpack[Reading]
+) -> tuple["Problem", Counts]:
+    """The model set against the chosen region of the data, and the series as used."""
+    from epidence.fitting.window import pose, region_counts  # reading data alone must not load the solver
+
+    return pose(model, region_counts(model, open_source(data, [model], **reading), choices.region), choices)
 
 
 def names(given: str | Sequence[str] | None) -> tuple[str, ...]:

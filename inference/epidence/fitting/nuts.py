@@ -107,8 +107,8 @@ def sample_nuts(
     sampler.begin()
     sampler.pilot(len(_PILOT_DRAWS) if enough is None else 2)
     settings = Settings(draws, max_step_size=sampler.safe_step() * (2 if enough else 1))
-    attempts, earlier = [], None
-    for attempt in range(RETRIES + 1):
+    attempts, earlier, retries = [], None, RETRIES if enough is None else _QUICK_RETRIES
+    for attempt in range(retries + 1):
         chains = sampler.run("Sampling" if attempt == 0 else f"Sampling on, round {attempt + 1}", 1.0, settings)
         chains = earlier.followed_by(chains) if earlier else chains
         problem = sampler.problem
@@ -120,7 +120,7 @@ def sample_nuts(
             dataclasses.asdict(settings) | {"steps_per_day": problem.steps, "concerns": [c.kind for c in concerns]}
         )
         settled = not concerns if enough is None else ess >= enough and diagnostics.verdict_of(concerns) != "fail"
-        if settled or attempt == (RETRIES if enough is None else _QUICK_RETRIES):
+        if settled or attempt == retries:
             break
         pressing = [concern for concern in concerns if enough is None or concern.severity == "fail"]
         settings, earlier = _retry(
