@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epidence.api.backtests import backtest as backtest
     from epidence.api.baselines import least_squares as least_squares
     from epidence.api.calibrations import calibrate as calibrate
     from epidence.api.comparisons import Comparison as Comparison
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
     from epidence.api.findings import Analysis as Analysis
     from epidence.api.fits import fit as fit
     from epidence.api.fits import pymc_model as pymc_model
+    from epidence.api.forecasts import forecast as forecast
     from epidence.api.papers import reproduce as reproduce
     from epidence.api.points import models as models
     from epidence.api.points import r0 as r0
     from epidence.api.points import simulate as simulate
+    from epidence.api.regions import fit_regions as fit_regions
     from epidence.api.reports import report as report
     from epidence.api.run import Run as Run
     from epidence.api.run import load as load
@@ -31,6 +34,9 @@ if TYPE_CHECKING:
     from epidence.errors import InputError as InputError
 
 _HOMES = {
+    "api.backtests": ["backtest"],
+    "api.forecasts": ["forecast"],
+    "api.regions": ["fit_regions"],
     "api.baselines": ["least_squares"],
     "api.explorations": ["contour", "scenarios", "sensitivity"],
     "api.papers": ["reproduce"],

@@ -35,7 +35,9 @@ def test_smoothed_weights_follow_their_ratios():
 
 def test_leaving_one_out_matches_arviz(school):
     with warnings.catch_warnings(action="ignore"):
-        assert leave_one_out(school._result).total == pytest.approx(az.loo(school.trace).elpd, abs=0.05)
+        assert leave_one_out(
+            school._result.by_row("log_likelihood"), school._result.problem.observations
+        ).total == pytest.approx(az.loo(school.trace).elpd, abs=0.05)
 
 
 def test_leaving_the_future_out_is_a_ratio_of_evidences(school):

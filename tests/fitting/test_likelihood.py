@@ -112,7 +112,7 @@ def test_a_reshaping_keeps_the_density_with_its_jacobian():
     rng = np.random.default_rng(0)
     problem, (mode, *_) = locate(posed("seird", DATA), rng)
     scores = near(problem, mode, 600, rng)
-    reshaping = learn(scores, log_posterior(problem, scores)[1], 60)
+    reshaping = learn(problem, scores, log_posterior(problem, scores)[1], 60)
     assert reshaping.layers
     target, points = reshaping.target(problem.target), reshaping.from_scores(scores)
     assert reshaping.to_scores(points) == pytest.approx(scores)

@@ -21,6 +21,11 @@ def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be at least 1, not {workers}.")
+
+
 def run_tasks[K: Hashable](
     function: Callable[..., Any],
     tasks: Mapping[K, tuple[Any, ...]],
@@ -31,8 +36,7 @@ def run_tasks[K: Hashable](
 
     A worker keeps what it has compiled from one task to the next. A task whose worker dies runs again.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1, not {workers}.")
+    check_workers(workers)
     count = min(workers or cores(), len(tasks))
     if not tasks or (count == 1 and not scheduler):
         yield from ((key, _guarded(function, *arguments)) for key, arguments in tasks.items())

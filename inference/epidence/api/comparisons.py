@@ -96,12 +96,6 @@ def load_comparison(path: PathLike) -> Comparison:
         raise damaged(file, error) from None
 
 
-def _labelled[T](items: Sequence[T], *namings: Sequence[str]) -> dict[str, T]:
-    """By the first naming that tells all apart, or else by the last with numbers."""
-    numbered = [f"{name} ({number})" for number, name in enumerate(namings[0], 1)]
-    return dict(zip(next(names for names in (*namings, numbered) if len(set(names)) == len(items)), items, strict=True))
-
-
 def _prefixed(update: Callable[[str, float], None], name: str) -> Callable[[str, float], None]:
     return lambda stage, share: update(f"{name}: {stage}", share)
 
@@ -152,7 +146,7 @@ def compare(
                 raise InputError(
                     "Runs are compared as they were fitted. The window, region and series apply only with --data."
                 )
-            results = _labelled(
+            results = inputs.labelled(
                 loaded, [result.model.name for result in loaded], [Path(name).name for name in given], given
             )
         else:
@@ -161,7 +155,7 @@ def compare(
             ]
             source = inputs.open_source(data, opened, **reading)
             problems, notes = fair_problems(
-                _labelled(opened, [model.name for model in opened], given),
+                inputs.labelled(opened, [model.name for model in opened], given),
                 region_counts(opened[0], source, region),
                 choices,
             )

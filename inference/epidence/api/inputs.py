@@ -66,6 +66,12 @@ def names(given: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name.strip() for item in items for name in item.split(",") if name.strip()))
 
 
+def labelled[T](items: Sequence[T], *namings: Sequence[str]) -> dict[str, T]:
+    """By the first naming that tells all apart, or else by the first with numbers."""
+    numbered = [f"{name} ({number})" for number, name in enumerate(namings[0], 1)]
+    return dict(zip(next(names for names in (*namings, numbered) if len(set(names)) == len(items)), items, strict=True))
+
+
 def chosen_seed(seed: int | None) -> int:
     if seed is not None and seed < 0:
         raise InputError(f"--seed must be 0 or more, not {seed}.")

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 import epidence
-from epidence.cli import checking, exploring, fitting, looking
+from epidence.cli import checking, exploring, fitting, forecasting, looking
 from epidence.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (fitting, looking, checking, exploring):
+for module in (fitting, forecasting, looking, checking, exploring):
     app.add_typer(module.app)
 
 

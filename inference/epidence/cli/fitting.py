@@ -10,6 +10,7 @@ from typer import Argument, Option
 import epidence
 from epidence.cli import options as o
 from epidence.errors import InputError
+from epidence.files import to_json
 
 app = typer.Typer()
 
@@ -28,9 +29,7 @@ def fit(
     series: o.Series = None,
     values: o.Set = None,
     prior: o.Prior = None,
-    vary: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")
-    ] = None,
+    vary: o.Vary = None,
     likelihood: Annotated[
         str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")
     ] = None,
@@ -39,6 +38,11 @@ def fit(
     draws: o.DrawCount = 1000,
     seed: o.Seed = None,
     prior_only: Annotated[bool, Option("--prior-only", help="Draw from the priors, to see what they imply.")] = False,
+    by_region: Annotated[
+        bool, Option("--by-region", help="Fit every region of the file. Run it again to do what is missing.")
+    ] = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     column: o.Column = None,
     kind: o.Kind = None,
     date_format: o.DateFormat = None,
@@ -53,21 +57,40 @@ def fit(
         "start": start, "end": end, "region": region, "population": population, "series": series,
         "set": o.pairs("--set", values), "priors": o.pairs("--prior", prior), "seed": seed,
     } | o.reading(column, kind, date_format, decimal, sheet)  # fmt: skip
+    sampling: dict[str, Any] = {"vary": vary or (), "likelihood": likelihood, "sampler": sampler, "draws": draws}
+    if by_region:
+        if settings.pop("region") or prior_only or method != "bayes":
+            raise InputError(
+                "--by-region fits the posterior of every region. Leave out --region, --prior-only and --method."
+            )
+        found = epidence.fit_regions(
+            model, data, out=out, workers=workers, scheduler=scheduler, force=force, progress=not quiet,
+            **settings, **sampling,
+        )  # fmt: skip
+        _show_regions(found, as_json, out)
+        raise typer.Exit(3 if found.table["verdict"].isin(["fail", "error"]).any() else 0)
+    if workers is not None or scheduler:
+        raise InputError("--workers and --scheduler share out regions. Add --by-region, or leave them out.")
     if method == "least-squares":
         if vary or prior_only or likelihood or sampler != "nuts":
             raise InputError("Least squares has no sampler, likelihood or varying rate. Leave those options out.")
         return o.finish(epidence.least_squares(model, data, **settings), as_json, out, force)
-    sampling: dict[str, Any] = {
-        "vary": vary or (),
-        "likelihood": likelihood,
-        "sampler": sampler,
-        "draws": draws,
-        "prior_only": prior_only,
-    }
-    run = epidence.fit(model, data, out=out, force=force, progress=not quiet, **settings, **sampling)
+    run = epidence.fit(
+        model, data, out=out, prior_only=prior_only, force=force, progress=not quiet, **settings, **sampling
+    )
     o.show(run, as_json)
     print(f"Saved in {out}. Open {out / 'report.html'}", file=sys.stderr)
     raise typer.Exit(3 if run.verdict == "fail" else 0)
+
+
+def _show_regions(found: "epidence.Analysis", as_json: bool, out: Path) -> None:
+    from epidence.reporting.tables import to_terminal
+
+    table = found.table
+    errors = [f"{row.region}: {row.note}" for row in table[table["verdict"] == "error"].itertuples()]
+    text = "\n".join([to_terminal(table.drop(columns=["end", "folder", "note"])), "", *found.conclusion, *errors])
+    print(to_json(found.record) if as_json else text)
+    print(f"Saved in {out}. Open {out / 'report.html'}", file=sys.stderr)
 
 
 @app.command()

@@ -127,7 +127,12 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
     changes = np.array([prior_width.evidence_changes(result) for result in results.values()])
     table[["evidence_change_narrower", "evidence_change_wider", "prior_width_pareto_k"]] = changes
 
-    scores = {"loo": {name: leave_one_out(result) for name, result in results.items()}}
+    scores = {
+        "loo": {
+            name: leave_one_out(result.by_row("log_likelihood"), result.problem.observations)
+            for name, result in results.items()
+        }
+    }
     table = table.join(_score_columns("elpd_loo", scores["loo"], trusted))
     table["pareto_k_max"] = [own.dates["pareto_k"].max() for own in scores["loo"].values()]
     table["pareto_k_high"] = [int((own.dates["pareto_k"] > PARETO_LIMIT).sum()) for own in scores["loo"].values()]

@@ -1,11 +1,14 @@
-"""A kernel for PyMC's SMC that moves all particles at once on the compiled density."""
+"""Kernels for PyMC's SMC that move all particles at once on the compiled density."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import Any, ClassVar
 
 import numpy as np
 from numba import carray
 from pymc.smc.kernels import SMC_KERNEL
+from scipy.special import logsumexp, softmax
 
 from epidence.fitting.learning import learn
 from epidence.fitting.problem import Problem, Target
@@ -15,41 +18,46 @@ from epidence.language.priors import Array
 from epidence.solver.native import call, entry_point, in_chunks
 
 _ACCEPTANCE, _MOST_LEAPS, _MOST_SWEEPS = 0.75, 60, 12
+# Each temperature leaves this share of the particles effective.
+_KEPT = 0.55
 # Particles have mixed once this little of their log-likelihood, and of any score, is remembered.
 _REMEMBERED = 0.3
+# The runs that count make this many times the sweeps that the scout needed.
+_MARGIN = 2
 
 
 def _leapfrog(
     function: int, record: int, count: int, n: int, leaps: int, points: Any, momenta: Any, sizes: Any, changes: Any
 ) -> float:
-    """Hamiltonian trajectories in place; `changes` receives the log of each acceptance ratio."""
+    """Hamiltonian trajectories in place; `changes` receives the kinetic energy that each loses."""
     points, momenta, force = carray(points, (count, n)), carray(momenta, (count, n)), np.empty(n)
     for i in range(count):
-        x, v, size = points[i], momenta[i], sizes[i]
+        x, v, size, change = points[i], momenta[i], sizes[i], 0.0
         height = call(function, (record, x, force, 1))
-        change = -height
         for j in range(n):
             change += 0.5 * v[j] * v[j]
-        for _ in range(leaps):
+        for _ in range(leaps if height > -np.inf else 0):
             for j in range(n):
                 v[j] += 0.5 * size * force[j]
                 x[j] += size * v[j]
             height = call(function, (record, x, force, 1))
-            if not height + change > -1e3:
-                height = -np.inf
+            if not height > -np.inf:
                 break
             for j in range(n):
                 v[j] += 0.5 * size * force[j]
         for j in range(n):
             change -= 0.5 * v[j] * v[j]
-        changes[i] = change + height
+        changes[i] = change if height > -np.inf else -np.inf
     return 0.0
 
 
 def hamiltonian_sweep(
-    target: Target, points: Array, size: float, leaps: int, rng: np.random.Generator
+    target: Target, guide: Target, points: Array, size: float, leaps: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
-    """One Metropolis-adjusted trajectory for each point, and the share accepted."""
+    """One trajectory for each point, and the share accepted.
+
+    Trajectories follow `guide` and are accepted by `target`, so a rough guide costs acceptance but no accuracy.
+    """
     count, n = points.shape
     moved, momenta, changes = points.copy(), rng.standard_normal(points.shape), np.empty(count)
     # Step sizes differ, so that a particle in a sharp corner sometimes gets one small enough to leave it.
@@ -58,19 +66,29 @@ def hamiltonian_sweep(
 
     def work(part: slice) -> None:
         arrays = (array[part] for array in (moved, momenta, sizes, changes))
-        entry(target.function, target.record, part.stop - part.start, n, leaps, *arrays)
+        entry(guide.function, guide.record, part.stop - part.start, n, leaps, *arrays)
 
     in_chunks(count, work, 32)
-    accepted = np.log(rng.random(count)) < changes
+    with np.errstate(invalid="ignore"):
+        accepted = np.log(rng.random(count)) < changes + target(moved)[0] - target(points)[0]
     return np.where(accepted[:, None], moved, points), float(accepted.mean())
 
 
-class HamiltonianKernel(SMC_KERNEL):
-    """PyMC chooses the temperatures, weighs, resamples and sums the evidence; this moves the particles.
+@dataclass(frozen=True)
+class Stage:
+    """A temperature, and how to move particles at it."""
 
-    `guides` are (temperature, reshaping, step size). A run that is `scouting` learns and appends them.
-    Other runs only read them, so that their moves do not depend on their own particles, which would
-    bias the evidence.
+    beta: float
+    reshaping: Reshaping
+    size: float = 0.3
+    leaps: int = 2
+    sweeps: int = 1
+
+
+class HamiltonianKernel(SMC_KERNEL):
+    """Follows a plan of stages. PyMC resamples; this weighs and moves the particles.
+
+    No temperature, step or number of sweeps depends on the run's own particles, so its evidence is unbiased.
     """
 
     beta: float
@@ -81,14 +99,13 @@ class HamiltonianKernel(SMC_KERNEL):
     }
 
     def __init__(
-        self, problem: Problem, guides: list[tuple[float, Reshaping, float]], scouting: bool, draws: int,
-        threshold: float, progress: Callable[[float], None],
-    ) -> None:  # fmt: skip
+        self, problem: Problem, guide: Problem, plan: list[Stage], draws: int, progress: Callable[[float], None]
+    ) -> None:
         # The base class would compile the model's graph to evaluate one particle at a time.
-        self.problem, self.guides, self.scouting, self.progress = problem, guides, scouting, progress
-        self.draws, self.threshold = draws, threshold
+        self.problem, self.guide, self.plan, self.draws, self.progress = problem, guide, plan, draws, progress
         self.acceptance: list[float] = []
-        self.remembered: list[float] = []
+        # What the weights would add to the log evidence's variance if the particles were independent.
+        self.least_variance = 0.0
 
     def set_rng(self, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -100,52 +117,32 @@ class HamiltonianKernel(SMC_KERNEL):
         self.tempered_posterior, self.likelihood_logp = scores, self.problem.log_likelihood(scores)
         self.prior_logp = -0.5 * (scores**2).sum(axis=1)
 
-    def tune(self) -> None:
-        if not self.scouting:
-            return
-        scores = self.tempered_posterior
-        last = (
-            self.guides[-1]
-            if self.guides
-            else (0.0, Reshaping(np.zeros(scores.shape[1]), np.eye(scores.shape[1])), 0.3)
-        )
-        self.guides.append((self.beta, *last[1:]))
-        before = self._sweeps(1)
-        scores = np.vstack([before, self.tempered_posterior])[
-            np.argsort(np.tile(np.arange(self.draws), 2), kind="stable")
-        ]
-        gradients = self.beta * (log_posterior(self.problem, scores)[1] + scores) - scores
-        self.guides[-1] = (self.beta, learn(scores, gradients, 120, most_layers=2), self.guides[-1][2])
+    def update_beta_and_weights(self) -> None:
+        beta = self.plan[self.iteration].beta
+        logs = (beta - self.beta) * self.likelihood_logp
+        self.weights = softmax(logs)
+        self.log_marginal_likelihood += logsumexp(logs) - np.log(self.draws)
+        self.least_variance += self.weights @ self.weights - 1 / self.draws
+        self.beta, self.iteration = beta, self.iteration + 1
 
-    def _sweeps(self, count: int) -> Array:
-        """Move the particles, and return where they were."""
-        index = int(np.argmin([abs(np.log(beta / self.beta)) for beta, _, _ in self.guides]))
-        beta, reshaping, size = self.guides[index]
-        before, target = self.tempered_posterior, reshaping.target(self.problem.target, self.beta)
-        points = reshaping.from_scores(before)
-        reach = 1.5 * np.sqrt(np.median(np.linalg.eigvalsh(np.atleast_2d(np.cov(points.T)))[-3:]))
-        for _ in range(count):
-            leaps = int(np.clip(np.ceil(reach / size), 2, _MOST_LEAPS))
-            points, self.accepted = hamiltonian_sweep(target, points, size, leaps, self.rng)
-            if self.scouting:
-                size = min(size * np.exp(1.5 * (self.accepted - _ACCEPTANCE)), 1.0)
-                self.guides[index] = (beta, reshaping, size)
-        self._place(reshaping.to_scores(points))
-        return before
+    def _sweep(self, stage: Stage) -> float:
+        """Move every particle once at the present temperature, and return the share accepted."""
+        target, guide = (stage.reshaping.target(own.target, self.beta) for own in (self.problem, self.guide))
+        points = stage.reshaping.from_scores(self.tempered_posterior)
+        points, accepted = hamiltonian_sweep(target, guide, points, stage.size, stage.leaps, self.rng)
+        self.tempered_posterior = stage.reshaping.to_scores(points)
+        return accepted
 
     def mutate(self) -> None:
-        ancestors = np.column_stack([self.tempered_posterior, self.likelihood_logp])
-        for sweep in range(_MOST_SWEEPS):
-            self._sweeps(1)
-            now = np.column_stack([self.tempered_posterior, self.likelihood_logp])
-            memory = _rank_correlations(ancestors, now)
-            # Modes that no trajectory joins keep a score's memory for ever; the weights deal with those.
-            remembered = max(memory[-1], float(np.quantile(memory[:-1], 0.75)) if sweep < 5 else 0)
-            if remembered < _REMEMBERED and sweep >= (3 if self.beta == 1 else 0):
-                break
+        """Each reshaping has corners in which particles stick, and a run that leaves them too empty
+        understates the evidence. Those of the neighbouring stages have other corners, so they take turns.
+        """
+        here, last = self.iteration - 1, len(self.plan) - 1
+        turns = islice(cycle((here, min(here + 1, last), max(here - 1, 0))), _MARGIN * self.plan[here].sweeps)
+        self.accepted = float(np.mean([self._sweep(self.plan[turn]) for turn in turns]))
+        self._place(self.tempered_posterior)
         self.acceptance.append(self.accepted)
-        self.remembered.append(float(memory[-1]))
-        self.progress(self.beta**0.25)
+        self.progress(self.iteration / len(self.plan))
 
     def sample_stats(self) -> dict[str, float]:
         return {
@@ -155,7 +152,11 @@ class HamiltonianKernel(SMC_KERNEL):
         }
 
     def sample_settings(self) -> dict[str, float]:
-        return {"_n_draws": self.draws, "threshold": self.threshold}
+        return {"_n_draws": self.draws}
+
+
+class ScoutKernel(HamiltonianKernel):
+    """Writes the plan as it goes: PyMC chooses each temperature, and the moves are learned from the particles."""
 
     def update_beta_and_weights(self) -> None:
         """PyMC searches for the temperature to within 1e-6, too coarse for the first stages of large data.
@@ -166,12 +167,42 @@ class HamiltonianKernel(SMC_KERNEL):
         finite = original[np.isfinite(original)]
         top = finite.max()
         unit = min(1 - beta, 30 / max(top - np.quantile(finite, 0.5), 1e-300))
-        threshold, self.threshold = self.threshold, self.threshold * len(finite) / len(original)
+        self.threshold = _KEPT * len(finite) / len(original)
         self.likelihood_logp, self.beta = unit * (original - top), 0.0
-        super().update_beta_and_weights()
-        self.log_marginal_likelihood += self.beta * unit * top
+        SMC_KERNEL.update_beta_and_weights(self)
         self.beta = 1.0 if self.beta == 1 and unit == 1 - beta else beta + self.beta * unit
-        self.likelihood_logp, self.threshold = original, threshold
+        self.likelihood_logp = original
+
+    def _adapt(self, stage: Stage) -> Stage:
+        """One sweep, and the stage with the step that it suggests."""
+        points = stage.reshaping.from_scores(self.tempered_posterior)
+        reach = 1.5 * np.sqrt(np.median(np.linalg.eigvalsh(np.atleast_2d(np.cov(points.T)))[-3:]))
+
+        def with_size(size: float) -> Stage:
+            return Stage(self.beta, stage.reshaping, size, int(np.clip(np.ceil(reach / size), 2, _MOST_LEAPS)))
+
+        self.accepted = self._sweep(with_size(stage.size))
+        self._place(self.tempered_posterior)
+        return with_size(min(stage.size * np.exp(1.5 * (self.accepted - _ACCEPTANCE)), 1.0))
+
+    def tune(self) -> None:
+        before, size = self.tempered_posterior, self.problem.size
+        stage = self._adapt(self.plan[-1] if self.plan else Stage(0.0, Reshaping(np.zeros(size), np.eye(size))))
+        scores = np.stack([before, self.tempered_posterior], axis=1).reshape(-1, size)
+        gradients = self.beta * (log_posterior(self.problem, scores)[1] + scores) - scores
+        self.plan.append(replace(stage, reshaping=learn(self.problem, scores, gradients, 120, most_layers=2)))
+
+    def mutate(self) -> None:
+        ancestors, stage = np.column_stack([self.tempered_posterior, self.likelihood_logp]), self.plan[-1]
+        for sweeps in range(1, _MOST_SWEEPS + 1):
+            stage = self._adapt(stage)
+            memory = _rank_correlations(ancestors, np.column_stack([self.tempered_posterior, self.likelihood_logp]))
+            # Modes that no trajectory joins keep a score's memory for ever; the weights deal with those.
+            remembered = max(memory[-1], float(np.quantile(memory[:-1], 0.75)) if sweeps < 6 else 0)
+            if remembered < _REMEMBERED and sweeps >= (4 if self.beta == 1 else 1):
+                break
+        self.plan[-1] = replace(stage, sweeps=sweeps)
+        self.progress(self.beta**0.25)
 
 
 def _rank_correlations(before: Array, after: Array) -> Array:

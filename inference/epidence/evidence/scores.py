@@ -12,6 +12,7 @@ from epidence.fitting import predictive
 from epidence.fitting.chains import Progress
 from epidence.fitting.diagnostics import verdict_of
 from epidence.fitting.nuts import sample_nuts
+from epidence.fitting.observations import Observations
 from epidence.fitting.result import Result
 from epidence.language.priors import Array
 
@@ -55,10 +56,10 @@ def smoothed(log_ratios: Array) -> tuple[Array, float]:
     return weights - logsumexp(weights), float(np.nan_to_num(k, nan=np.inf, posinf=np.inf))
 
 
-def _scores(result: Result, rows: dict[int, tuple[Array, Array, float]], **counts: int) -> Scores:
+def _scores(observations: Observations, rows: dict[int, tuple[Array, Array, float]], **counts: int) -> Scores:
     """From each day's log weights [draw], log-likelihood [draw, row of that day] and Pareto k."""
-    table, dates = result.problem.observations.rows, {}
-    by_series = dict.fromkeys(result.problem.observations.series, 0.0)
+    table, dates = observations.rows, {}
+    by_series = dict.fromkeys(observations.series, 0.0)
     for day, (weights, pointwise, k) in sorted(rows.items()):
         dates[day] = {"elpd": logsumexp(weights + pointwise.sum(axis=1)), "pareto_k": k}
         for series, column in zip(table["series"][table["last"] == day], pointwise.T, strict=True):
@@ -66,14 +67,13 @@ def _scores(result: Result, rows: dict[int, tuple[Array, Array, float]], **count
     return Scores(pd.DataFrame.from_dict(dates, orient="index", columns=["elpd", "pareto_k"]), by_series, **counts)
 
 
-def leave_one_out(result: Result) -> Scores:
-    """Every series of a date is left out together."""
-    pointwise, days = result.by_row("log_likelihood"), result.problem.observations.rows["last"].to_numpy()
-    rows = {}
+def leave_one_out(pointwise: Array, observations: Observations) -> Scores:
+    """From the log-likelihood [draw, row]. Every series of a date is left out together."""
+    days, rows = observations.rows["last"].to_numpy(), {}
     for day in np.unique(days):
         weights, k = smoothed(-pointwise[:, days == day].sum(axis=1))
         rows[int(day)] = (weights, pointwise[:, days == day], k)
-    return _scores(result, rows)
+    return _scores(observations, rows)
 
 
 def leave_future_out(result: Result, seed: int, progress: Progress, share: float = 1 / 3) -> Scores:
@@ -101,12 +101,8 @@ def leave_future_out(result: Result, seed: int, progress: Progress, share: float
             sample, _ = sample_nuts(
                 dataclasses.replace(problem, observations=past, like=problem), seed + refits, lambda *_: None, 400, 100
             )
-            values = problem.values(sample.flat)
-            means = predictive.expected(problem, values, problem.draws(values).solve(problem.observations.days))
-            pointwise = predictive.log_probabilities(
-                table["count"].to_numpy(), means, predictive.dispersions(problem, values)
-            )
+            pointwise = predictive.pointwise(problem, problem.values(sample.flat))
             refits, failed, fitted_to = refits + 1, failed + (verdict_of(sample.concerns) == "fail"), day
             weights, k = smoothed(np.zeros(len(pointwise)))
         rows[int(day)] = (weights, pointwise[:, days == day], k)
-    return _scores(result, rows, refits=refits, failed_refits=failed)
+    return _scores(problem.observations, rows, refits=refits, failed_refits=failed)

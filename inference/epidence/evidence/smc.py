@@ -8,17 +8,16 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from epidence.errors import listing
-from epidence.evidence.particles import HamiltonianKernel
+from epidence.evidence.particles import HamiltonianKernel, ScoutKernel
 from epidence.fitting import diagnostics
 from epidence.fitting.chains import Progress
 from epidence.fitting.diagnostics import Concern, Sample
 from epidence.fitting.problem import Problem
-from epidence.fitting.reshaping import Reshaping
 from epidence.fitting.starting import impossible, solvable
 from epidence.language.priors import Array
 
 RUNS = 6
-_SCOUTS, _THRESHOLD, _MOST_STAGES = 600, 0.6, 1000
+_SCOUTS, _MOST_STAGES = 600, 1000
 
 
 def _temper(kernel: HamiltonianKernel, rng: np.random.Generator) -> HamiltonianKernel:
@@ -32,21 +31,24 @@ def _temper(kernel: HamiltonianKernel, rng: np.random.Generator) -> HamiltonianK
     return kernel
 
 
+def _guide(problem: Problem, scores: Array) -> Problem:
+    """The problem with half the solver's steps, if that is close enough to steer by."""
+    coarse = problem.with_steps(max(problem.steps // 2, 1))
+    with np.errstate(invalid="ignore"):
+        return coarse if np.std(coarse.log_likelihood(scores) - problem.log_likelihood(scores)) < 0.2 else problem
+
+
 def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 1000) -> Sample:
-    """`draws` particles in each run. A first, smaller run learns the moves and is then discarded."""
+    """`draws` particles in each run. A first, smaller run chooses the temperatures and moves, and is then discarded."""
     rng = np.random.default_rng(seed)
     problem, attempts = solvable(problem, rng), []
-    guides: list[tuple[float, Reshaping, float]] = []
-    scout = _temper(
-        HamiltonianKernel(problem, guides, True, _SCOUTS, 0.5, partial(progress, "Learning the moves")), rng
-    )
+    scout = _temper(ScoutKernel(problem, problem, [], _SCOUTS, partial(progress, "Learning the moves")), rng)
     problem = diagnostics.with_accurate_step(problem, scout.tempered_posterior, max(problem.steps // 2, 2))
     for _ in range(2):
+        guide = _guide(problem, scout.tempered_posterior)
         runs = [
             _temper(
-                HamiltonianKernel(
-                    problem, guides, False, draws, _THRESHOLD, partial(progress, f"Run {i + 1} of {RUNS}")
-                ),
+                HamiltonianKernel(problem, guide, scout.plan, draws, partial(progress, f"Run {i + 1} of {RUNS}")),
                 own,
             )
             for i, own in enumerate(rng.spawn(RUNS))
@@ -60,7 +62,7 @@ def sample_smc(problem: Problem, seed: int, progress: Progress, draws: int = 100
     evidences = np.array([run.log_marginal_likelihood for run in runs])
     estimate, error = pooled_evidence(evidences)
     # A few runs can agree by luck. No run's variance is below what its weights alone would give independent particles.
-    least = np.mean([run.iteration - 1 for run in runs]) * (1 / _THRESHOLD - 1) / draws
+    least = np.mean([run.least_variance for run in runs])
     error = max(error, math.sqrt(least / RUNS))
     table = pd.DataFrame(
         {

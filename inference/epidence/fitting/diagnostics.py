@@ -9,7 +9,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from epidence.errors import listing
-from epidence.fitting.predictive import dispersions, expected, log_probabilities
+from epidence.fitting.predictive import pointwise
 from epidence.fitting.problem import Problem
 from epidence.language.priors import Array
 from epidence.solver.batch import MAX_STEPS
@@ -130,8 +130,7 @@ def adaptive_change(problem: Problem, scores: Array) -> float:
     inputs = problem.draws(values).inputs(problem.kernel, problem.observations.days)
     out = np.array([solve_adaptively(system, *pair)[1] for pair in zip(*inputs, strict=True)])
     paths = Paths({}, {name: out[:, :, i] for i, name in enumerate(system.outputs)}, np.ones(len(some), bool))
-    counts = problem.observations.rows["count"].to_numpy()
-    theirs = log_probabilities(counts, expected(problem, values, paths), dispersions(problem, values)).sum(axis=1)
+    theirs = pointwise(problem, values, paths).sum(axis=1)
     return float(np.nan_to_num(np.abs(theirs - problem.log_likelihood(some)), nan=np.inf, posinf=np.inf).max())
 
 

@@ -20,7 +20,8 @@ from epidence.language.model import Model
 from epidence.solver.derived import stored_name
 from epidence.surveillance.counts import Counts
 
-MARKER = "run.json"
+MARKER, REGIONS_MARKER = "run.json", "regions.json"
+FILES = (MARKER, "summary.csv", "rt.csv", "data.csv", "model.toml", "posterior.nc", "report.html")
 
 
 def is_run(path: PathLike) -> bool:
@@ -90,8 +91,24 @@ def damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({cause}). Restore it from a copy, or run the command again.")
 
 
+def read_summary(folder: Path) -> pd.DataFrame:
+    with _reading(folder / "summary.csv") as file:
+        summary = pd.read_csv(file, index_col="name", keep_default_na=False, na_values=[""]).astype(float)
+        _require(summary, ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"])
+    return summary
+
+
+def read_rt(folder: Path) -> pd.DataFrame:
+    with _reading(folder / "rt.csv") as file:
+        rt = _dated(file).reset_index()
+        _require(rt.select_dtypes("number"), ["median", "lower", "upper", "probability_above_1"])
+    return rt
+
+
 def load(path: PathLike) -> Result:
     folder = Path(path)
+    if (folder / REGIONS_MARKER).is_file():
+        raise InputError(f"{folder} holds a result folder for each region. Give one of them, as in {folder / 'NAME'}.")
     if not is_run(folder):
         raise InputError(f"{folder} is not a result folder: it has no {MARKER}. Give the folder that fit --out wrote.")
     record = read_record(folder / MARKER, FORMAT)
@@ -101,13 +118,9 @@ def load(path: PathLike) -> Result:
         trace = stored.load()
         _require(trace.children, ["posterior", "log_likelihood", "posterior_predictive", "constant_data"])
         rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
-    with _reading(folder / "summary.csv") as file:
-        summary = pd.read_csv(file, index_col="name", keep_default_na=False, na_values=[""]).astype(float)
-        _require(summary, ["mean", "sd", "median", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"])
+    summary, rt = read_summary(folder), read_rt(folder)
+    with _reading(folder / "summary.csv"):
         _require(summary.index, [name for name, draws in trace["posterior"].data_vars.items() if draws.ndim == 2])
-    with _reading(folder / "rt.csv") as file:
-        rt = _dated(file).reset_index()
-        _require(rt.select_dtypes("number"), ["median", "lower", "upper", "probability_above_1"])
     with _reading(folder / "data.csv") as file:
         frame = _dated(file).astype(float)
     with _reading(folder / MARKER):

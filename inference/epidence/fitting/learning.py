@@ -9,7 +9,8 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from epidence.fitting.problem import Target
+from epidence.fitting.conditioning import learn_conditioning
+from epidence.fitting.problem import Problem, Target
 from epidence.fitting.reshaping import LEEWAY, UNITS, Layer, Reshaping
 from epidence.language.priors import Array
 
@@ -39,18 +40,26 @@ def roughness(points: Array, gradients: Array) -> float:
     return float(np.sqrt(np.trace(_covariance(gradients @ root)) / points.shape[1]))
 
 
-def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6, most_draws: int = 2000) -> Reshaping:
+def learn(
+    problem: Problem, scores: Array, gradients: Array, iterations: int, most_layers: int = 6, most_draws: int = 2000
+) -> Reshaping:
     """`gradients` are those of the log-density. Draws next to each other may be correlated."""
     kept = np.flatnonzero(np.isfinite(gradients).all(axis=1))
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), most_draws)).astype(int)]
     points, gradients = scores[kept], gradients[kept]
+    conditioning = learn_conditioning(problem, points, gradients) if problem.unknowns.walks else None
+    if conditioning:
+        points, gradients = conditioning.straighten(points, gradients)
     held_out = np.arange(len(points)) * 25 // len(points) % 5 == 2
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
     with threadpool_limits(1, "blas"):
         now = roughness(points[held_out], gradients[held_out])
         while now > 1.15 and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
             # While much roughness is left it comes from the stiffest sheet, or from the first layer's own error.
-            if now > 3 and setbacks < 2:
+            if conditioning:
+                path = np.linalg.eigh(_covariance(gradients[:, -len(conditioning.axes) :]))[1]
+                direction = np.r_[np.zeros(points.shape[1] - len(path)), path[:, -1 - setbacks % len(path)]]
+            elif now > 3 and setbacks < 2:
                 direction = (
                     layers[0].weights[-1] if layers and setbacks else np.linalg.eigh(_covariance(gradients))[1][:, -1]
                 )
@@ -66,7 +75,7 @@ def learn(scores: Array, gradients: Array, iterations: int, most_layers: int = 6
             if after < 1.02 * now:
                 points, gradients, now = moved, forces, after
                 layers.append(layer)
-        return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers))
+        return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers), conditioning)
 
 
 def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator) -> Layer:

@@ -18,7 +18,8 @@ from epidence.fitting.starting import locate, log_posterior, near
 from epidence.language.priors import Array
 
 CHAINS, RETRIES, _QUICK_RETRIES = 4, 3, 2
-# Pilots sample a flattened posterior, so that the reshaping also learns the tails.
+# Pilots sample a flattened posterior, so that the reshaping also learns the tails. Not where a rate
+# varies: over dozens of steps, flattening moves the walk's scale far from its posterior.
 _PILOT_POWER = 0.6
 _PILOT_DRAWS = (100, 200, 300)
 _SMOOTH, _ROUGH, _STABILITY = 1.25, 6.0, 1.0
@@ -44,6 +45,10 @@ class _Sampler:
     starts: Array = dataclasses.field(init=False)
     explored: list[Array] = dataclasses.field(default_factory=list)
 
+    @property
+    def power(self) -> float:
+        return 1.0 if self.problem.unknowns.walks else _PILOT_POWER
+
     def run(self, stage: str, power: float, settings: Settings) -> Chains:
         seed, progress = int(self.rng.integers(2**62)), partial(self.progress, stage)
         chains = run_chains(
@@ -65,16 +70,21 @@ class _Sampler:
         """Fit the reshaping to all that the pilots saw, and return the roughness that is left."""
         scores = np.vstack(self.explored)
         self.reshaping = learn(
-            scores, _PILOT_POWER * log_posterior(self.problem, scores)[1], iterations, most_draws=most_draws
+            self.problem,
+            scores,
+            self.power * log_posterior(self.problem, scores)[1],
+            iterations,
+            most_draws=most_draws,
         )
         points = self.reshaping.from_scores(scores)
-        gradients = self.reshaping.target(self.problem.target, _PILOT_POWER, _PILOT_POWER)(points, gradient=True)[1]
+        gradients = self.reshaping.target(self.problem.target, self.power, self.power)(points, gradient=True)[1]
         finite = np.isfinite(gradients).all(axis=1)
         return roughness(points[finite], gradients[finite])
 
     def safe_step(self) -> float:
         """Tuning suits the step to typical points. Divergences come from the sharpest, so those set a limit."""
         points = self.reshaping.from_scores(np.vstack(self.explored[-2:]))
+        points = points + (points - points.mean(axis=0)) * (math.sqrt(self.power / _PILOT_POWER) - 1)
         sharp = sharpness(self.reshaping.target(self.problem.target), points, self.rng)
         return float(min(1.0, _STABILITY / np.quantile(sharp[np.isfinite(sharp)], 0.99)))
 
@@ -82,7 +92,7 @@ class _Sampler:
         rough = math.inf
         for number, draws in enumerate(_PILOT_DRAWS[:rounds]):
             settings = Settings(draws, 0.9, tune=40, maxdepth=8 if number and rough > 8 else 7)
-            chains = self.run(f"Learning its shape, round {number + 1}", _PILOT_POWER, settings)
+            chains = self.run(f"Learning its shape, round {number + 1}", self.power, settings)
             self.explored.append(chains.flat)
             heights = log_posterior(self.problem, chains.flat)[0]
             self.problem = diagnostics.with_accurate_step(
@@ -90,12 +100,12 @@ class _Sampler:
             )
             rough = self.relearn(150 + 100 * number)
             # The rougher the posterior still is, the more another round can save.
-            if rough < (_SMOOTH, 1.6, 0)[number]:
+            if rough < (_SMOOTH, 1.6, 0)[number] and not self.problem.unknowns.walks:
                 break
         if rough > _ROUGH and rounds == len(_PILOT_DRAWS):
             self.progress("Learning its shape, beyond the chains", 0)
             seen = np.vstack(self.explored)
-            self.explored = [seen[::2], scatter(self.problem, seen, self.root, _PILOT_POWER, _SCATTERED, self.rng)]
+            self.explored = [seen[::2], scatter(self.problem, seen, self.root, self.power, _SCATTERED, self.rng)]
             self.relearn(500, _SCATTERED)
 
 

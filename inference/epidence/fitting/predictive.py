@@ -39,11 +39,22 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
     return np.maximum(means, 1e-250)
 
 
+def dispersion_of(problem: Problem, values: Mapping[str, Array], series: str) -> Array:
+    """As [draw]."""
+    count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
+    return np.maximum(np.broadcast_to(known[dispersion_name(series)], count), _LEAST_DISPERSION)
+
+
 def dispersions(problem: Problem, values: Mapping[str, Array]) -> Array:
     """The dispersion of each row, as [draw, row]."""
-    count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
-    columns = [np.broadcast_to(known[dispersion_name(name)], count) for name in problem.observations.rows["series"]]
-    return np.maximum(np.column_stack(columns), _LEAST_DISPERSION)
+    names, rows = np.unique(problem.observations.rows["series"].to_numpy(str), return_inverse=True)
+    return np.column_stack([dispersion_of(problem, values, name) for name in names])[:, rows]
+
+
+def pointwise(problem: Problem, values: Mapping[str, Array], paths: Paths | None = None) -> Array:
+    """The log-likelihood as [draw, row]."""
+    means = expected(problem, values, paths or problem.draws(values).solve(problem.observations.days))
+    return log_probabilities(problem.observations.rows["count"].to_numpy(), means, dispersions(problem, values))
 
 
 def log_probabilities(counts: Array, means: Array, dispersion: Array) -> Array:

@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from epidence.fitting import linear
+from epidence.fitting.conditioning import Conditioning
+from epidence.fitting.linear import add_rows, multiply
 from epidence.fitting.problem import Target
 from epidence.language.priors import Array
-from epidence.solver.native import address_of, call, entry_point, jit, pointer
+from epidence.solver.native import address_of, call, entry_point, pointer
 
 UNITS = 32
 # The log thickness stays this close to its typical value. Unbounded, it digs funnels where there were no draws.
@@ -71,49 +74,37 @@ class Layer:
 
 @dataclass(frozen=True)
 class Reshaping:
-    """scores = the layers, last first, applied to centre + basis @ point."""
+    """scores = the layers, last first, applied to centre + basis @ point, and then any conditioning."""
 
     centre: Array
     basis: Array
     layers: tuple[Layer, ...] = ()
+    conditioning: Conditioning | None = None
 
     def to_scores(self, points: Array) -> Array:
         scores = self.centre + points @ self.basis.T
         for layer in reversed(self.layers):
             scores = layer.bend(scores)
-        return scores
+        return self.conditioning.bend(scores) if self.conditioning else scores
 
     def from_scores(self, scores: Array) -> Array:
-        for layer in self.layers:
+        for layer in filter(None, (self.conditioning, *self.layers)):
             scores = layer.straighten(scores, scores)[0]
         return np.linalg.solve(self.basis, (scores - self.centre).T).T
 
     def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
         """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
+        if self.conditioning:
+            likelihood, power, prior_power = self.conditioning.target(likelihood, power, prior_power), 1.0, 0.0
         size, layers = len(self.centre), self.layers[::-1]
         stacked = (self.centre, self.basis, [layer.weights for layer in layers], [layer.mixes for layer in layers])
         arrays = [np.ascontiguousarray(array, dtype=float) for array in stacked]
         constant = np.linalg.slogdet(self.basis)[1] - 0.5 * size * math.log(2 * math.pi)
         fields = (likelihood.function, likelihood.record, size, len(layers), *map(address_of, arrays))
         record = np.array([(*fields, constant, power, prior_power)], _RECORD)
-        return Target(entry_point(_log_density, "ippi").address, address_of(record), (record, arrays, likelihood))
-
-
-@jit
-def _multiply(matrix: Any, vector: Any, result: Any) -> None:
-    for i in range(matrix.shape[0]):
-        total = 0.0
-        for j in range(matrix.shape[1]):
-            total += matrix[i, j] * vector[j]
-        result[i] = total
-
-
-@jit
-def _add_rows(matrix: Any, factors: Any, result: Any) -> None:
-    for i in range(matrix.shape[0]):
-        factor = factors[i]
-        for j in range(matrix.shape[1]):
-            result[j] += factor * matrix[i, j]
+        return Target(
+            entry_point(_log_density, "ippi", linear).address, address_of(record), (record, arrays, likelihood)
+        )
 
 
 def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
@@ -123,13 +114,13 @@ def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
     weights = carray(pointer(p.weights), (p.n_layers, UNITS + 3, n), np.float64)
     mixes = carray(pointer(p.mixes), (p.n_layers, 3, UNITS + 2), np.float64)
     scores, d_scores, kept = np.empty(n), np.empty(n), np.empty((p.n_layers, UNITS + 3))
-    _multiply(basis, point, scores)
+    multiply(basis, point, scores)
     for j in range(n):
         scores[j] += centre[j]
     total = p.constant
     for k in range(p.n_layers):
         inputs = kept[k]
-        _multiply(weights[k], scores, inputs)
+        multiply(weights[k], scores, inputs)
         middle, thickness = inputs[UNITS] + mixes[k, 0, UNITS], inputs[UNITS + 1] + mixes[k, 0, UNITS + 1]
         for i in range(UNITS):
             x = inputs[i] + mixes[k, 0, i]
@@ -159,6 +150,6 @@ def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
             for i in range(UNITS):
                 factors[i] *= force * mixes[k, 1, i] + d_thickness * mixes[k, 2, i]
             factors[UNITS], factors[UNITS + 1], factors[UNITS + 2] = force, d_thickness, force * (width - 1)
-            _add_rows(weights[k], factors, d_scores)
-        _add_rows(basis, d_scores, gradient)
+            add_rows(weights[k], factors, d_scores)
+        add_rows(basis, d_scores, gradient)
     return total if total < math.inf else -math.inf

@@ -7,10 +7,21 @@ from collections.abc import Mapping, Sequence
 
 from epidence.errors import listing, suggestion
 from epidence.language.calculus import per_infected
+from epidence.language.changes import changing, read_changes
 from epidence.language.document import Document
 from epidence.language.entries import Entry
 from epidence.language.expression import ONE, ZERO, Node, substitute, symbol, symbols
-from epidence.language.model import LIKELIHOODS, Defaults, Flow, Model, Parameter, ReproductionNumber, Series, Walk
+from epidence.language.model import (
+    LIKELIHOODS,
+    Change,
+    Defaults,
+    Flow,
+    Model,
+    Parameter,
+    ReproductionNumber,
+    Series,
+    Walk,
+)
 from epidence.language.objective import check_objective
 from epidence.language.parser import date_symbol
 from epidence.language.priors import Prior, parse_prior
@@ -44,10 +55,8 @@ def check_model(document: Document) -> Model:
         if len(root[section].children()) > MAX_ENTRIES:
             raise root[section].error(f"has over {MAX_ENTRIES:,} entries, the limit", "Merge some groups.")
     infected = root["infected"].names(compartments, "a compartment")
-    parameters = {entry.name: _parameter(entry) for entry in root["parameters"].children()}
-    scope = Scope(
-        root, compartments, [name for name, parameter in parameters.items() if parameter.prior or parameter.walk]
-    )
+    parameters, changes = _parameters(root["parameters"])
+    scope = Scope(root, compartments, parameters, changing(changes))
     flows = tuple(_flow(entry, scope, infected) for entry in root["flows"].children())
     if not any(flow.infection for flow in flows):
         raise root["flows"].error(
@@ -71,7 +80,18 @@ def check_model(document: Document) -> Model:
         objective=check_objective(root, scope, flows),
         defaults=_defaults(root["defaults"]),
         document=document,
+        changes=changes,
     )
+
+
+def _parameters(section: Entry) -> tuple[dict[str, Parameter], tuple[Change, ...]]:
+    """The parameters that a change adds may be restated under their own names."""
+    parameters, changes = {entry.name: _parameter(entry) for entry in section.children()}, []
+    for entry in section.children():
+        own, added = read_changes(entry) if isinstance(entry.value, dict) else ([], [])
+        changes += own
+        parameters |= {parameter.name: parameter for parameter in added if parameter.name not in parameters}
+    return parameters, tuple(changes)
 
 
 def _parameter(entry: Entry) -> Parameter:
@@ -81,7 +101,7 @@ def _parameter(entry: Entry) -> Parameter:
         raise entry.error("is not a number", f'For a prior, write {entry.name} = {{ prior = "{entry.value}" }}.')
     if not isinstance(entry.value, dict):
         return Parameter(entry.name, entry.number())
-    entry.allow("prior", "value", "range", "reason", "vary")
+    entry.allow("prior", "value", "range", "reason", "vary", "changes")
     prior = entry["prior"].prior() if entry["prior"] else None
     if entry["value"]:
         value = entry["value"].number()
@@ -214,7 +234,8 @@ def _changed_flows(changes: Entry, root: Entry, scope: Scope, flows: Sequence[Fl
     # The new values are already written out, and may use the old ones, as in beta = "beta / 2".
     marks = {name: symbol(f"set:{name}") for name in replacements}
     written = substitute([scope.parse(root["flows"][flow.name]["rate"]) for flow in flows], scope.written_out(marks))
-    rates = substitute(written, scope.idle | {marks[name].name: node for name, node in replacements.items()})
+    given = {marks[name].name: node for name, node in replacements.items()}
+    rates = substitute(written, scope.idle | scope.changing | given)
     return tuple(dataclasses.replace(flow, rate=rate) for flow, rate in zip(flows, rates, strict=True))
 
 

@@ -82,6 +82,8 @@ def changed(
         place = Place(f"--vary {name}")
         if name not in model.parameters:
             raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, model.parameters))
+        if name not in document.content["parameters"]:
+            raise place.error(f'"{name}" belongs to a change point, so it cannot vary', "Vary the rate itself.")
         entry = document.content["parameters"][name]
         entry = entry if isinstance(entry, dict) else {"value": entry}
         document = document.with_entry("parameters", name, entry | {"vary": entry.get("vary") or True}, place)
@@ -97,7 +99,7 @@ def _with(document: Document, model: Model, name: str, change: dict[str, Any], p
         return document.with_entry("observe", owners[name], entry, place)
     if name not in model.parameters:
         raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
-    old = document.content["parameters"][name]
+    old = document.content["parameters"].get(name, model.parameters[name].value)
     keys = ("value", "range", "changes", *["vary"] * ("prior" in change))
     kept = {key: old[key] for key in keys if key in old} if isinstance(old, dict) else {"value": old}
     return document.with_entry("parameters", name, kept | change | {"reason": "Given for this run."}, place)

@@ -35,6 +35,17 @@ class Walk:
 
 
 @dataclass(frozen=True)
+class Change:
+    """`size` and `day` name parameters: the factor, and the days from `first` to the middle of the change."""
+
+    parameter: str
+    size: str
+    day: str
+    first: dt.date | float
+    over: float
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     value: float
@@ -116,6 +127,7 @@ class Model:
     objective: Objective | None
     defaults: Defaults
     document: Document
+    changes: tuple[Change, ...] = ()
 
     @cached_property
     def susceptible(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from epidence.errors import suggestion
 from epidence.language.entries import Entry
 from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, ordered, substitute, symbols
+from epidence.language.model import Parameter
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX, NAME
 
 STANDARD_SERIES = ("confirmed", "active", "recovered", "deaths")
@@ -18,15 +19,21 @@ def check_name(entry: Entry, name: str) -> None:
 
 
 class Scope:
-    def __init__(self, root: Entry, compartments: Collection[str], estimated: Collection[str]) -> None:
-        self.compartments, self.estimated = set(compartments), set(estimated)
+    def __init__(
+        self, root: Entry, compartments: Collection[str], parameters: Mapping[str, Parameter], changing: dict[str, Node]
+    ) -> None:
+        """`changing` gives the parameters that have change points, as functions of time."""
+        self.compartments, self.changing = set(compartments), changing
+        self.estimated = {name for name, parameter in parameters.items() if parameter.prior or parameter.walk}
         self.kinds = {"t": "time", "population": "the size of the population"}
         self.baselines = {
             BASELINE_PREFIX + s for s in (*STANDARD_SERIES, *(e.name for e in root["observe"].children()))
         }
         for name in compartments:
             self._declare(root["compartments"], name, "a compartment")
-        for section, kind in (("parameters", "a parameter"), ("controls", "a control"), ("define", "a definition")):
+        for name in parameters:
+            self._declare(root["parameters"][name], name, "a parameter")
+        for section, kind in (("controls", "a control"), ("define", "a definition")):
             for entry in root[section].children():
                 self._declare(entry, entry.name, kind)
         self.idle = {entry.name: ZERO for entry in root["controls"].children()}
@@ -68,11 +75,14 @@ class Scope:
 
     def expand(self, entry: Entry, controlled: bool = False) -> Node:
         """The expression with its definitions written out. Controls are 0 unless it is `controlled`."""
-        return substitute(substitute([self.parse(entry)], self.definitions), {} if controlled else self.idle)[0]
+        return self._expand(entry, self.changing | ({} if controlled else self.idle))
+
+    def _expand(self, entry: Entry, given: Mapping[str, Node]) -> Node:
+        return substitute(substitute([self.parse(entry)], self.definitions), given)[0]
 
     def constant(self, entry: Entry) -> Node:
-        """An expression that holds for the whole run."""
-        node = self.expand(entry)
+        """An expression that holds for the whole run. It takes parameters as they are before any change."""
+        node = self._expand(entry, self.idle)
         for name in symbols([node]):
             if name in self.compartments or name in (TIME.name, SWITCH_TIME.name):
                 what = f'the compartment "{name}"' if name in self.compartments else "time"
@@ -84,6 +94,10 @@ class Scope:
         for entry in entries:
             days = [node.args[1] for node in ordered([self.parse(entry)]) if node.op == "ge"]
             for name in symbols(substitute(days, self.definitions)):
-                if name in self.compartments or name in self.estimated or name in (TIME.name, *self.idle):
+                if (
+                    name in self.compartments
+                    or name in self.estimated
+                    or name in (TIME.name, *self.idle, *self.changing)
+                ):
                     hint = f"Fix the day, or let the change take time: ramp({name}, {name} + 3)."
                     raise entry.error(f'has a step whose day depends on "{name}"', hint)

@@ -1,4 +1,4 @@
-"""The figures of a comparison and of a calibration."""
+"""The figures of a comparison, of many regions and of a calibration."""
 
 from functools import partial
 from typing import Any
@@ -11,6 +11,8 @@ from epidence.analyses.calibration import RANKED_DRAWS, Calibration
 from epidence.evidence.comparison import Ranking
 from epidence.reporting.fit_figures import Panels, draw_rt
 from epidence.reporting.style import BLUE, GREY, INK, ORANGE, plain_ticks
+
+_MOST_REGIONS = 300
 
 
 def forest(axes: Any, names: list[str], middle: Any, lower: Any, upper: Any, doubtful: Any = False) -> None:
@@ -52,6 +54,26 @@ def ranking_panels(ranking: Ranking) -> dict[str, Panels]:
         "numbers": Panels([partial(number, name) for name in ranking.numbers["name"].unique()], size=size),
         "rt": Panels([partial(draw_rt, daily)], size=(4.8, 3.0)),
     }
+
+
+def region_panels(table: pd.DataFrame) -> Panels:
+    """The regions with the highest Rt come first."""
+    rows = table.dropna(subset="R_end").sort_values("R_end", ascending=False).head(_MOST_REGIONS)
+
+    def draw(name: str, title: str, axes: Any) -> None:
+        axes.axvline(1, color=INK, linewidth=0.7, linestyle="--")
+        forest(
+            axes,
+            list(rows["region"]),
+            rows[name],
+            rows[f"{name}_lower"],
+            rows[f"{name}_upper"],
+            rows["verdict"] != "pass",
+        )
+        axes.set(title=title, xlabel="median and 95% interval", xlim=(0, None))
+
+    titles = {"R0": "R0", "R_end": "Rt on the last day"}
+    return Panels([partial(draw, *pair) for pair in titles.items()], size=(3.8, 1.15 + 0.16 * len(rows)))
 
 
 def rank_panels(calibration: Calibration) -> Panels:

@@ -115,6 +115,14 @@ def comparison_page(ranking: Ranking, notes: list[str], command: str) -> str:
     )
 
 
+def regions_page(
+    table: pd.DataFrame, panels: Panels, title: str, conclusion: list[str], credit: str, command: str
+) -> str:
+    words = {"title": title, "conclusion": conclusion, "credit": credit, "command": command, "wording": wording}
+    page = _templates().get_template("regions.html")
+    return page.render(rows=table.to_dict("records"), images=_images({"regions": panels}), **words)
+
+
 def ranking_parts(ranking: Ranking) -> dict[str, pd.DataFrame]:
     """The wide table as three that fit a screen."""
     groups = {

@@ -1,0 +1,141 @@
+"""Forecasts from past origins, as a test of a model."""
+
+import datetime as dt
+import os
+from collections.abc import Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from epidence.analyses import backtesting
+from epidence.analyses.backtesting import ENSEMBLE, Refit
+from epidence.analyses.executor import run_tasks
+from epidence.analyses.forecasting import saturday_before
+from epidence.api import inputs
+from epidence.api.findings import Analysis
+from epidence.api.inputs import Reading
+from epidence.api.progress import progress_bar
+from epidence.errors import InputError, listing
+from epidence.files import PathLike
+from epidence.fitting.problem import Problem
+from epidence.fitting.window import Choices, When, choose_window, region_counts
+from epidence.reporting.forecast_figures import backtest_panels
+from epidence.solver.draws import as_date
+from epidence.surveillance.counts import Counts
+from epidence.surveillance.reading import Data
+from epidence.surveillance.repairs import repaired
+
+_LEAST_DAYS = 21
+
+
+def _origins(start: dt.date, end: dt.date, weeks: int, count: int, every: int, last: When | None) -> list[dt.date]:
+    """Saturdays, counted back from the last whose forecasts can all be scored."""
+    latest = saturday_before(end - dt.timedelta(7 * weeks) if last is None else as_date(last, "--last-origin"))
+    origins = [latest - dt.timedelta(7 * every * back) for back in range(count)][::-1]
+    origins = [day for day in origins if (day - start).days >= _LEAST_DAYS and (end - day).days >= 7]
+    if not origins:
+        raise InputError(
+            f"From {start} to {end} there is no Saturday with {_LEAST_DAYS} days to fit before it and {weeks} week(s)"
+            " to score after it. Give fewer --weeks, another --last-origin, or more data."
+        )
+    return origins
+
+
+def backtest(
+    models: PathLike | Sequence[PathLike],
+    data: Data | None = None,
+    *,
+    origins: int = 12,
+    every: int = 1,
+    last_origin: When | None = None,
+    weeks: int = 4,
+    window: int | None = None,
+    start: When | None = None,
+    region: str | None = None,
+    population: float | None = None,
+    series: str | Sequence[str] | None = None,
+    set: Mapping[str, float | str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    vary: str | Sequence[str] = (),
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    **reading: Unpack[Reading],
+) -> Analysis:
+    """Refit on past Saturdays, `every` few weeks apart, forecast `weeks` ahead, and score against a baseline.
+
+    With `window`, each fit uses only that many days before its origin. Several models are also stacked.
+    """
+    for option, value, most in (("--origins", origins, 1000), ("--every", every, 52), ("--weeks", weeks, 52)):
+        inputs.at_least(option, value, 1, most)
+    inputs.at_least("--window", _LEAST_DAYS if window is None else window, _LEAST_DAYS, 36_500)
+    given = [models] if isinstance(models, str | os.PathLike) else list(models)
+    if not given:
+        raise InputError("A backtest needs at least one model.")
+    opened = [inputs.open_model(model, set, priors, vary) for model in given]
+    rivals, seed = inputs.labelled(opened, [m.name for m in opened], list(map(str, given))), inputs.chosen_seed(seed)
+    counts = region_counts(opened[0], inputs.open_source(data, opened, **reading), region)
+    choices = Choices(start, counts.last, region, population, inputs.names(series))
+    days = _origins(choose_window(opened[0], counts, choices)[0], counts.last, weeks, origins, every, last_origin)
+    posed: dict[tuple[dt.date, str], tuple[Problem, Counts]] = {}
+    outcomes: dict[tuple[dt.date, str], Refit | BaseException] = {}
+    for day in days[::-1]:
+        try:
+            posed |= {
+                (day, name): one for name, one in backtesting.posed_at(rivals, counts, choices, day, window).items()
+            }
+        except InputError as error:
+            outcomes |= {(day, name): error for name in rivals}
+    for problem, _ in list(posed.values())[: len(rivals)]:
+        problem.log_likelihood(np.zeros((1, problem.size)))  # compiled here, so that the workers find it cached
+    tasks = {(day, name): (*one, day, weeks, seed) for (day, name), one in posed.items()}
+    with progress_bar(progress) as update:
+        update(stage := f"Refitting at {len(days)} origins", 0)
+        for key, outcome in run_tasks(backtesting.refit, tasks, workers, scheduler):
+            outcomes[key] = outcome
+            update(stage, len(outcomes) / len(days) / len(rivals))
+    return _findings(dict(sorted(outcomes.items())), posed, list(rivals), repaired(counts), seed)
+
+
+def _findings(
+    outcomes: Mapping[tuple[dt.date, str], Refit | BaseException],
+    posed: Mapping[tuple[dt.date, str], tuple[Problem, Counts]],
+    names: list[str],
+    final: Counts,
+    seed: int,
+) -> Analysis:
+    rows: list[dict[str, object]] = []
+    for day in dict.fromkeys(day for day, _ in outcomes):
+        refits = {name: one for name in names if isinstance(one := outcomes[day, name], Refit)}
+        made = {name: one.forecast for name, one in refits.items()}
+        if refits and len(names) > 1:
+            made[ENSEMBLE] = backtesting.ensemble(list(refits.values()))
+        for name, one in made.items():
+            rows += [{"model": name} | row for row in backtesting.scored(one, posed[day, names[0]][1], final)]
+    fits = pd.DataFrame(
+        {"origin": pd.Timestamp(day), "model": name}
+        | (
+            {"verdict": one.verdict, "reason": ""}
+            if isinstance(one, Refit)
+            else {"verdict": "error", "reason": str(one)}
+        )
+        for (day, name), one in outcomes.items()
+    )
+    if not rows:
+        raise InputError(f"No forecast could be scored. {fits['reason'].iloc[-1] or 'The later reports are missing.'}")
+    scores = pd.DataFrame(rows)
+    summary = backtesting.summary(scores)
+    lines = [
+        f"{row.model}, {row.series}: {row.relative_wis:.2f} times the baseline's score ({row.relative_log_wis:.2f} on"
+        f" the log scale; lower is better), and the 90% intervals hold {row.coverage_90:.0%} of {row.forecasts} weeks."
+        for row in summary[summary["horizon"] == "all"].itertuples()
+    ]
+    lines.append(f"{fits['origin'].nunique()} origins, {fits['origin'].min().date()} to {fits['origin'].max().date()}.")
+    for verdict, fate in (("fail", "failed their diagnostics, and are scored"), ("error", "gave no forecast")):
+        if len(bad := fits[fits["verdict"] == verdict]):
+            places = listing((f"{row.model} at {row.origin:%Y-%m-%d}" for row in bad.itertuples()), 5)
+            lines.append(f"{len(bad)} of {len(fits)} fits {fate}: {places}. {bad['reason'].iloc[0]}".strip())
+    tables = {"summary": summary, "scores": scores, "fits": fits}
+    return Analysis("backtest", tables, backtest_panels(scores, summary, final).figure, lines, seed=seed)

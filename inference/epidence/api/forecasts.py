@@ -1,0 +1,80 @@
+"""Forecasts from one run, or from an ensemble of runs."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epidence.analyses import forecasting
+from epidence.api import inputs
+from epidence.api.findings import Analysis
+from epidence.api.run import Run
+from epidence.api.subjects import Subject, doubts, named, result_of
+from epidence.errors import InputError
+from epidence.evidence.comparison import check_comparable
+from epidence.evidence.scores import leave_one_out
+from epidence.fitting.result import Result
+from epidence.reporting import wording
+from epidence.reporting.forecast_figures import fan_chart
+
+MOST_DAYS = 730
+
+
+def _fitted(run: Subject) -> Result:
+    result = result_of(run)
+    if result is None:
+        raise InputError(f"{named(run)} is not a result folder. A forecast needs the folder that fit --out wrote.")
+    if wording.is_prior(result):
+        raise InputError(f"{named(run)} holds draws from the priors alone. Fit it without --prior-only to forecast.")
+    return result
+
+
+def _assumptions(result: Result) -> list[str]:
+    constant = [] if result.problem.unknowns.walks else [
+        "No rate varies, so the intervals assume that transmission stays as it was. To allow for change, use --vary."
+    ]  # fmt: skip
+    undated = [] if result.counts.dated else ["The data have no dates, so these weeks and their dates are arbitrary."]
+    return [*doubts(result), *constant, *undated]
+
+
+def forecast(
+    runs: Subject | Sequence[Subject], *, days: int = 28, location: str | None = None, seed: int | None = None
+) -> Analysis:
+    """Weekly reports for the weeks that end within `days` of the last day fitted. Several runs are stacked.
+
+    `table` is in the hubverse's model-output format, and `plot()` gives the fan chart. The seed defaults to
+    the first run's.
+    """
+    inputs.at_least("--days", days, 1, MOST_DAYS)
+    given = [runs] if isinstance(runs, str | os.PathLike | Run) else list(runs)
+    if not given:
+        raise InputError("A forecast needs at least one run. Give the folder that fit --out wrote.")
+    loaded = [_fitted(run) for run in given]
+    results = inputs.labelled(loaded, [named(run) for run in given], [result.model.name for result in loaded])
+    check_comparable(results)
+    first = loaded[0]
+    seed = inputs.chosen_seed(first.record["seed"] if seed is None else seed)
+    rng = np.random.default_rng([seed, 3])
+    made = [forecasting.project(result.problem, result.counts, result.values, days, rng) for result in loaded]
+    if not made[0].samples:
+        raise InputError(f"{named(given[0])} scored no series that its data hold. Fit it to cases or deaths.")
+    verdicts, shares = [result.record["verdict"] for result in loaded], np.ones(1)
+    if len(loaded) > 1:
+        scores = [leave_one_out(result.by_row("log_likelihood"), result.problem.observations) for result in loaded]
+        shares = forecasting.weights([own.dates["elpd"].to_numpy() for own in scores], verdicts)
+    pooled = forecasting.pooled(made, shares)
+    lines = [
+        f"{series} in the week to {pooled.dates[-1].date()}: {middle:,.0f} (95% interval {lower:,.0f} to {upper:,.0f})."
+        for series in pooled.samples
+        for lower, middle, upper in [pooled.quantiles(series)[-1, [1, 11, -2]]]
+    ]
+    for (name, result), share in zip(results.items(), shares, strict=True):
+        notes = _assumptions(result)
+        lines += [" ".join([f"{name} has weight {share:.2f}.", *notes])] if len(loaded) > 1 else notes
+    tables = {
+        "forecast": pooled.table(location or first.counts.region or Path(first.counts.label).stem),
+        "weights": pd.DataFrame({"run": list(results), "verdict": verdicts, "weight": shares}),
+    }
+    return Analysis("forecast", tables, fan_chart(pooled, first.counts).figure, lines, seed=seed)

@@ -1,0 +1,188 @@
+"""Fitting one model to every region of a file."""
+
+import contextlib
+import hashlib
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from epidence.analyses import regions
+from epidence.analyses.executor import check_workers, run_tasks
+from epidence.api import fits, inputs
+from epidence.api.findings import Analysis
+from epidence.api.inputs import Reading
+from epidence.api.progress import progress_bar
+from epidence.api.run import Run
+from epidence.errors import InputError, listing
+from epidence.files import PathLike, check_folder, replacing, safe_names, write_csv, write_json
+from epidence.fitting import folder
+from epidence.fitting.problem import Problem
+from epidence.fitting.window import Choices, When
+from epidence.reporting.comparison_figures import region_panels
+from epidence.reporting.page import regions_page
+from epidence.reporting.style import save_figure
+from epidence.surveillance.counts import Counts
+from epidence.surveillance.reading import Data
+
+FORMAT, MARKER = 1, folder.REGIONS_MARKER
+
+
+def _fit_region(
+    problem: Problem, counts: Counts, sampler: str, seed: int, draws: int, command: str
+) -> dict[str, bytes]:
+    """On a worker: the files of a result folder, which travel back as a message."""
+    with tempfile.TemporaryDirectory() as scratch:
+        Run(fits.sampled(problem, counts, sampler, seed, draws, lambda *_: None, command)).save(Path(scratch) / "run")
+        return {name: (Path(scratch) / "run" / name).read_bytes() for name in folder.FILES}
+
+
+def _store(files: Mapping[str, bytes], place: Path) -> None:
+    """run.json comes last, so a region that has it is whole."""
+    _clear(place)
+    for name in sorted(folder.FILES, key=folder.MARKER.__eq__):
+        with replacing(place / name) as draft:
+            draft.write_bytes(files[name])
+
+
+def _clear(place: Path) -> None:
+    """Remove the files of a result folder, and the folder too unless the user keeps others in it."""
+    with contextlib.suppress(OSError):
+        for name in folder.FILES:
+            (place / name).unlink(missing_ok=True)
+        place.rmdir()
+
+
+def _design(problem: Problem) -> str:
+    return hashlib.sha256(f"{problem.observations.digest}{problem.population}".encode()).hexdigest()
+
+
+def _resume(out: Path, plan: dict[str, Any], designs: dict[str, str], seed: int | None, force: bool) -> int:
+    """The seed to use. Regions fitted to another plan, or to other data, are never mixed in."""
+    earlier = folder.read_record(out / MARKER, FORMAT) if (out / MARKER).is_file() else {}
+    before = earlier.get("designs", {})
+    alike = all(before.get(name, own) == own or not (out / name).exists() for name, own in designs.items())
+    if earlier.get("plan") == plan and seed in (None, earlier.get("seed")) and alike and not force:
+        seed, designs = int(earlier["seed"]), before | designs
+    else:
+        if earlier and not force:
+            raise InputError(
+                f"{out} holds regions fitted with another model, other settings or other data. Choose another --out,"
+                " or give --force to replace them."
+            )
+        check_folder(out, MARKER, force)
+        for place in out.iterdir() if earlier else ():
+            if place.name in before:
+                _clear(place)
+        seed = inputs.chosen_seed(seed)
+    write_json({"format": FORMAT, "seed": seed, "plan": plan, "designs": designs}, out / MARKER)
+    return seed
+
+
+def _stored(place: Path) -> dict[str, Any] | None:
+    """The row of a region that is done. One that is damaged counts as missing."""
+    try:
+        complete = all((place / name).stat().st_size for name in folder.FILES)
+        return regions.stored_row(place) | {"folder": place.name} if complete else None
+    except (OSError, KeyError, InputError):
+        return None
+
+
+def _lost(error: BaseException) -> dict[str, Any]:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return {"verdict": regions.ERROR, "note": " ".join(cause.split())}
+
+
+def fit_regions(
+    model: PathLike,
+    data: Data | None = None,
+    *,
+    out: PathLike,
+    start: When | None = None,
+    end: When | None = None,
+    population: float | None = None,
+    series: str | Sequence[str] | None = None,
+    likelihood: str | None = None,
+    set: Mapping[str, float | str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    vary: str | Sequence[str] = (),
+    sampler: str = "nuts",
+    draws: int = 1000,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+    **reading: Unpack[Reading],
+) -> Analysis:
+    """Fit every region, as `epidence fit --by-region` does. `table` has a row a region.
+
+    Each result folder is written under `out` as it finishes, and a rerun fits only the regions that are missing.
+    """
+    fits.check_sampling(sampler, draws)
+    check_workers(workers)
+    choices, home = Choices(start, end, None, population, inputs.names(series), likelihood), Path(out)
+    opened = inputs.open_model(model, set, priors, vary)
+    source = inputs.open_source(data, [opened], **reading)
+    places = {name: home / safe for name, safe in safe_names(source.regions()).items()}
+    if not places:
+        raise InputError(f"{source.label} has no regions. Leave out --by-region, or give --column region=NAME.")
+    rows: dict[str, dict[str, Any]] = {}
+    posed: dict[str, tuple[Problem, Counts]] = {}
+    for name in places:
+        try:
+            rows[name], one = regions.pose_region(opened, source.counts(name), choices)
+            posed |= {name: one} if one else {}
+        except InputError as error:
+            rows[name] = _lost(error)
+    if all(row.get("verdict") == regions.ERROR for row in rows.values()):
+        raise InputError(f"No region can be fitted. For {next(iter(rows))}: {next(iter(rows.values()))['note']}")
+    plan = {"model": hashlib.sha256(opened.document.text().encode()).hexdigest(), "sampler": sampler, "draws": draws}
+    seed = _resume(home, plan, {places[name].name: _design(one[0]) for name, one in posed.items()}, seed, force)
+    options = {"set": set, "priors": priors, "vary": inputs.names(vary), **reading, "sampler": sampler, "draws": draws}
+    tasks = {}
+    for name in sorted(posed, key=lambda name: -rows[name]["cases"]):  # the slowest first
+        if stored := _stored(places[name]):
+            rows[name] |= stored
+            continue
+        own = int(np.random.default_rng([seed, *name.encode(errors="replace")]).integers(10**9))
+        window = {"region": name, "start": rows[name]["start"].date(), "end": rows[name]["end"].date()}
+        command = inputs.command_line(
+            ["fit", model, data], vars(choices) | options | window | {"seed": own, "out": "RUN"}
+        )
+        tasks[name] = (*posed[name], sampler, own, draws, command)
+    with progress_bar(progress) as update:
+        update(f"Fitting {len(tasks)} of {len(places)} regions", 0)
+        for done, (name, outcome) in enumerate(run_tasks(_fit_region, tasks, workers, scheduler), 1):
+            if isinstance(outcome, BaseException):
+                rows[name] |= _lost(outcome)
+            else:
+                _store(outcome, places[name])
+                rows[name] |= _stored(places[name]) or {}
+            update(f"{done} of {len(tasks)} done: {name}, {rows[name]['verdict']}", done / len(tasks))
+    command = inputs.command_line(
+        ["fit", model, data], vars(choices) | options | {"by_region": True, "seed": seed, "out": out}
+    )
+    credit = next((counts.credit for _, counts in posed.values()), "")
+    return _summed_up(
+        regions.region_table(rows), home, f"{opened.name} on {source.label}", credit, command, seed, len(tasks)
+    )
+
+
+def _summed_up(
+    table: pd.DataFrame, home: Path, title: str, credit: str, command: str, seed: int, fitted: int
+) -> Analysis:
+    verdicts = table.groupby("verdict")["region"].agg(list)
+    lines = [f"{title}: {len(verdicts.get('pass', []))} of {len(table)} regions have the verdict pass."]
+    lines += [f"{kind.capitalize()}: {listing(names)}." for kind, names in verdicts.items() if kind != "pass"]
+    if missing := table["note"].str.startswith("The model misses").sum():
+        lines.append(f"The model misses the data in {missing} region(s), whose intervals are too confident.")
+    panels = region_panels(table)
+    write_csv(table, home / "regions.csv", 6)
+    save_figure(panels.figure(), home / "regions.svg")
+    with replacing(home / "report.html") as draft:
+        draft.write_text(regions_page(table, panels, title, lines, credit, command), encoding="utf-8")
+    return Analysis("regions", {"regions": table}, panels.figure, lines, seed=seed, fitted=fitted)

@@ -1,0 +1,194 @@
+"""The steps of a random walk, measured from where the other unknowns put them.
+
+The data fix a walk's path, so its steps shrink as its scale grows and stretch with the generation time:
+dozens of directions bend together. Here each direction of the path gets a middle that is a polynomial in
+the other scores, and a width whose logarithm is linear in them. That is the centred form of the walk where
+the data are strong and the non-centred form where they are weak. The Jacobian is exact.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from epidence.fitting import linear
+from epidence.fitting.linear import add_rows, multiply
+from epidence.fitting.problem import Problem, Target
+from epidence.fitting.unknowns import scale_name, steps_name
+from epidence.language.priors import Array
+from epidence.solver.native import address_of, call, entry_point, pointer
+
+_ARRAYS = ("inputs", "terms", "middles", "widths", "axes", "centring")
+_RECORD = np.dtype(
+    [(name, np.int64) for name in ("function", "record", "k", "m", "n_terms", *_ARRAYS)]
+    + [("power", np.float64), ("prior_power", np.float64)]
+)
+_SQUARED, _CUBED, _RIDGE = 7, 3, 0.3
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """A point is k scalar scores, which stay as they are, and m coordinates u. With t = inputs @ (1, scalars),
+
+        steps = exp(-t @ centring) * ((products of t, by `terms`) @ middles + exp(t @ widths) * u) @ axes
+
+    t[0] is 1, and each row of `terms` picks three of t.
+    """
+
+    inputs: Array
+    terms: np.ndarray
+    middles: Array
+    widths: Array
+    axes: Array
+    centring: Array
+
+    def _split(self, points: Array) -> tuple[Array, Array, Array]:
+        scalars, rest = np.hsplit(points, [len(self.inputs) - 1])
+        return scalars, _with_ones(scalars) @ self.inputs.T, rest
+
+    def bend(self, points: Array) -> Array:
+        scalars, t, u = self._split(points)
+        path = t[:, self.terms].prod(axis=2) @ self.middles + np.exp(t @ self.widths) * u
+        return np.hstack([scalars, path @ self.axes * np.exp(-t @ self.centring)])
+
+    def straighten(self, scores: Array, gradients: Array) -> tuple[Array, Array]:
+        """The inverse of `bend`, and the log-density's gradients in the new coordinates."""
+        (scalars, t, steps), (d_scalars, _, d_steps) = self._split(scores), self._split(gradients)
+        scale, width, factors = np.exp(t @ self.centring), np.exp(t @ self.widths), t[:, self.terms]
+        offset = steps * scale @ self.axes.T - factors.prod(axis=2) @ self.middles
+        force = d_steps / scale @ self.axes.T
+        d_t = (force * offset + 1) @ self.widths.T - (d_steps * steps + 1) @ self.centring.T
+        d_terms = force @ self.middles.T
+        for place in range(3):
+            d_t += d_terms * np.delete(factors, place, axis=2).prod(axis=2) @ np.eye(t.shape[1])[self.terms[:, place]]
+        return np.hstack([scalars, offset / width]), np.hstack([d_scalars + d_t @ self.inputs[:, 1:], force * width])
+
+    def target(self, likelihood: Target, power: float, prior_power: float) -> Target:
+        """The log of prior^prior_power × likelihood^power in these coordinates, less the prior's constant."""
+        arrays = [np.ascontiguousarray(getattr(self, name)) for name in _ARRAYS]
+        sizes = (len(self.inputs) - 1, len(self.axes), len(self.terms))
+        fields = (likelihood.function, likelihood.record, *sizes, *map(address_of, arrays), power, prior_power)
+        record = np.array([fields], _RECORD)
+        return Target(
+            entry_point(_log_density, "ippi", linear).address, address_of(record), (record, arrays, likelihood)
+        )
+
+
+def _with_ones(points: Array) -> Array:
+    return np.column_stack([np.ones(len(points)), points])
+
+
+def learn_conditioning(problem: Problem, scores: Array, gradients: Array) -> Conditioning:
+    """From draws and the log-density's gradients at them."""
+    unknowns, k = problem.unknowns, len(problem.unknowns.scalars)
+    scalars, values = scores[:, :k], problem.values(scores)
+    centring = np.zeros((k + 1, problem.size - k))
+    for name in unknowns.walks:
+        index = unknowns.labels.index(scale_name(name))
+        own = [label.startswith(f"{steps_name(name)}[") for label in unknowns.labels[k:]]
+        spread = scalars[:, index].std() + 1e-9
+        centring[1 + index, own] = np.log(values[scale_name(name)]).std() / spread
+    whiten = np.diag(1 / (scalars.std(axis=0) + 1e-9))
+    fit = _Fit(scores, gradients, centring)
+    # What a linear middle leaves in the scalars' gradients shows which of their combinations bend the path.
+    left = fit(whiten, 0, 0).straighten(scores, gradients)[1][:, :k]
+    left -= _with_ones(scalars) @ np.linalg.lstsq(_with_ones(scalars), left)[0]
+    active = np.linalg.svd(left * scalars.std(axis=0), full_matrices=False)[2] @ whiten
+    return fit(active, _SQUARED, _CUBED)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    scores: Array
+    gradients: Array
+    centring: Array
+
+    def __call__(self, directions: Array, squared: int, cubed: int) -> Conditioning:
+        """Each direction of the path is brought as near a standard normal as it can be, in Fisher divergence."""
+        k = len(directions)
+        scalars = self.scores[:, :k]
+        inputs = np.eye(k + 1)
+        inputs[1:] = np.column_stack([-directions @ scalars.mean(axis=0), directions])
+        t, scale = _with_ones(scalars) @ inputs.T, np.exp(_with_ones(scalars) @ self.centring)
+        curvatures, axes = np.linalg.eigh(np.atleast_2d(np.cov((self.gradients[:, k:] / scale).T)))
+        path, force = self.scores[:, k:] * scale @ axes, self.gradients[:, k:] / scale @ axes
+        terms = np.array(
+            [(i, 0, 0) for i in range(k + 1)]
+            + [(*pair, 0) for pair in combinations_with_replacement(range(1, min(squared, k) + 1), 2)]
+            + list(combinations_with_replacement(range(1, min(cubed, k) + 1), 3))
+        )
+        products, widths = t[:, terms].prod(axis=2), np.zeros((k + 1, len(axes)))
+        widths[0] = -0.5 * np.log(np.maximum(curvatures, 1e-12 * curvatures.max()))
+        middles = np.empty((len(terms), len(axes)))
+        ridge = _RIDGE * np.diag(np.arange(len(terms)) > 0)
+        for _ in range(6):
+            for i, width in enumerate(np.exp(t @ widths).T):
+                weighted = products / width[:, None]
+                # The gradient says how far each draw is from the middle, which takes out most of the noise.
+                middles[:, i] = np.linalg.solve(
+                    weighted.T @ weighted + ridge / np.mean(width**2),
+                    weighted.T @ (path[:, i] / width + force[:, i] * width),
+                )
+                far, steep = ((path[:, i] - products @ middles[:, i]) / width) ** 2, (force[:, i] * width) ** 2
+                shrink = 20 * np.diag(np.arange(k + 1) > 0)
+                widths[:, i] += np.linalg.solve(
+                    2 * (t.T * (far + steep)) @ t + shrink, t.T @ (far - steep) - shrink @ widths[:, i]
+                )
+        return Conditioning(inputs, terms, middles, widths, axes.T, np.linalg.solve(inputs.T, self.centring))
+
+
+def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
+    p = carray(pointer(address), 1, _RECORD)[0]
+    k, m = p.k, p.m
+    inputs, axes = carray(pointer(p.inputs), (k + 1, k + 1), np.float64), carray(pointer(p.axes), (m, m), np.float64)
+    terms = carray(pointer(p.terms), (p.n_terms, 3), np.int64)
+    middles = carray(pointer(p.middles), (p.n_terms, m), np.float64)
+    widths = carray(pointer(p.widths), (k + 1, m), np.float64)
+    centring = carray(pointer(p.centring), (k + 1, m), np.float64)
+    small, large, products = np.zeros((4, k + 1)), np.zeros((5, m)), np.empty(p.n_terms)
+    scalars, t, d_t, spare = small[0], small[1], small[2], small[3]
+    width, scale, path, steps, force = large[0], large[1], large[2], large[3], large[4]
+    scores, d_scores = np.empty(k + m), np.empty(k + m)
+    scalars[0] = 1.0
+    for j in range(k):
+        scalars[j + 1] = scores[j] = point[j]
+    multiply(inputs, scalars, t)
+    for i in range(p.n_terms):
+        products[i] = t[terms[i, 0]] * t[terms[i, 1]] * t[terms[i, 2]]
+    add_rows(middles, products, path)
+    add_rows(widths, t, width)
+    add_rows(centring, t, scale)
+    total = 0.0
+    for j in range(m):
+        total += width[j] - scale[j]
+        width[j], scale[j] = math.exp(width[j]), math.exp(-scale[j])
+        path[j] += width[j] * point[k + j]
+    add_rows(axes, path, steps)
+    for j in range(m):
+        scores[k + j] = steps[j] * scale[j]
+    total += p.power * call(p.function, (p.record, scores, d_scores, wanted))
+    for j in range(k + m):
+        total -= 0.5 * p.prior_power * scores[j] * scores[j]
+        d_scores[j] = p.power * d_scores[j] - p.prior_power * scores[j]
+    if wanted:
+        for j in range(m):
+            steps[j], path[j] = d_scores[k + j] * scale[j], -d_scores[k + j] * scores[k + j] - 1
+        multiply(axes, steps, force)
+        multiply(centring, path, d_t)
+        for j in range(m):
+            gradient[k + j] = force[j] * width[j]
+            path[j] = gradient[k + j] * point[k + j] + 1
+        multiply(widths, path, spare)
+        multiply(middles, force, products)
+        for i in range(p.n_terms):
+            for place in range(3):
+                d_t[terms[i, place]] += products[i] * t[terms[i, (place + 1) % 3]] * t[terms[i, (place + 2) % 3]]
+        for j in range(k + 1):
+            d_t[j], spare[j] = d_t[j] + spare[j], 0.0
+        add_rows(inputs, d_t, spare)
+        for j in range(k):
+            gradient[j] = d_scores[j] + spare[j + 1]
+    return total if total < math.inf else -math.inf
