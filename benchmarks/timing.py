@@ -1,7 +1,12 @@
 """How the benchmarks take a time."""
 
+import contextlib
+import os
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+
+import psutil
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -12,3 +17,21 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - began)
     return min(times[1:])
+
+
+def measured(command: Sequence[object], **environment: str) -> tuple[float, float]:
+    """A command's wall seconds, and the peak MB of all its processes together, with shared pages counted once."""
+    with tempfile.TemporaryFile() as log:
+        began, peak = time.perf_counter(), 0.0
+        process = psutil.Popen([str(word) for word in command], env=os.environ | environment, stdout=log, stderr=log)
+        while True:
+            try:
+                code = process.wait(0.25)
+                break
+            except psutil.TimeoutExpired:
+                with contextlib.suppress(psutil.Error):
+                    peak = max(peak, sum(p.memory_full_info().pss for p in (process, *process.children(True))))
+        if code not in (0, 3):
+            log.seek(0)
+            raise SystemExit(log.read().decode(errors="replace")[-4000:])
+        return time.perf_counter() - began, peak / 1e6

@@ -46,6 +46,15 @@ def simulated(model, days, seed, dispersion=0.05, start="2021-03-01", set=None):
     return table, paths
 
 
+def differences(function, point):
+    shifts = 1e-3 * np.eye(len(point))
+    return (
+        8 * (function(point + shifts) - function(point - shifts))
+        - function(point + 2 * shifts)
+        + function(point - 2 * shifts)
+    ) / 12e-3
+
+
 def fit(*arguments, **options):
     return epidence.fit(*arguments, **{"seed": 1, "progress": False} | options)
 

@@ -19,19 +19,10 @@ from epidence.fitting.negative_binomial import log_probability
 from epidence.fitting.pymc_model import build_pymc_model
 from epidence.fitting.starting import locate, log_posterior, near
 from epidence.solver.native import compiled
-from outbreaks import SIR, posed
+from outbreaks import SIR, differences, posed
 
 DATA = epidence.read_data("example")
 EVERYTHING = 'extends = "seird"\nobserve.confirmed = { flows = ["onset"], fraction = "reporting", weekday = true }'
-
-
-def differences(function, point):
-    shifts = 1e-3 * np.eye(len(point))
-    return (
-        8 * (function(point + shifts) - function(point - shifts))
-        - function(point + 2 * shifts)
-        + function(point - 2 * shifts)
-    ) / 12e-3
 
 
 def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson():

@@ -64,6 +64,7 @@ def sampled(
         bridged = time.perf_counter()
         result = conclude(sample, counts, seed)
     seconds = {"compiling": compiled - began, "sampling": drawn - compiled, "evidence": bridged - drawn}
+    seconds |= sample.record.get("seconds", {})
     result.record.update(command=command, seconds=seconds | {"total": time.perf_counter() - began})
     return result
 

@@ -101,7 +101,7 @@ class Run:
         paragraphs = [
             [f"{result.model.name} on {wording.subject(result)}", *filter(None, [result.counts.credit])],
             [to_terminal(rest.reset_index())],
-            [*lines, wording.trend(result)],
+            [*lines, wording.trend(result), *wording.changes(result)],
             [*wording.verdict(result), *taught, *wording.warnings(result)],
             wording.misses(result),
             [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],

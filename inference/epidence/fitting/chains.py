@@ -30,10 +30,11 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Chains:
-    """`scores` are [chain, draw, score], and each statistic is [chain, draw]."""
+    """`scores` are [chain, draw, score], and each statistic is [chain, draw]. `gradients` counts the warm-up's too."""
 
     scores: Array
     statistics: dict[str, np.ndarray]
+    gradients: int
 
     @property
     def flat(self) -> Array:
@@ -41,7 +42,7 @@ class Chains:
 
     def followed_by(self, more: "Chains") -> "Chains":
         statistics = {name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()}
-        return Chains(np.concatenate([self.scores, more.scores], axis=1), statistics)
+        return Chains(np.concatenate([self.scores, more.scores], axis=1), statistics, self.gradients + more.gradients)
 
 
 def run_chains(
@@ -90,4 +91,5 @@ def run_chains(
         ours: np.array([pyarrow.array(stats.column(theirs)).to_numpy(False) for _, stats in columns])
         for theirs, ours in _STATISTICS.items()
     }
-    return Chains(reshaping.to_scores(flat).reshape(len(starts), draws, -1), statistics)
+    gradients = sum(int(pyarrow.array(trace[1][0].column("n_steps")).sum().as_py()) for trace in traces.values())
+    return Chains(reshaping.to_scores(flat).reshape(len(starts), draws, -1), statistics, gradients)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from dataclasses import dataclass
 from functools import partial
 
@@ -44,6 +45,8 @@ class _Sampler:
     root: Array = dataclasses.field(init=False)
     starts: Array = dataclasses.field(init=False)
     explored: list[Array] = dataclasses.field(default_factory=list)
+    gradients: int = 0
+    seconds: float = 0.0
 
     @property
     def power(self) -> float:
@@ -51,9 +54,11 @@ class _Sampler:
 
     def run(self, stage: str, power: float, settings: Settings) -> Chains:
         seed, progress = int(self.rng.integers(2**62)), partial(self.progress, stage)
+        began = time.perf_counter()
         chains = run_chains(
             self.problem, self.reshaping, self.starts, seed, progress, power, **dataclasses.asdict(settings)
         )
+        self.gradients, self.seconds = self.gradients + chains.gradients, self.seconds + time.perf_counter() - began
         # The next run starts from each chain's highest recent point, which a flattened posterior rarely ends on.
         recent = 1 if power == 1 else 20
         best = settings.draws - recent + chains.statistics["lp"][:, -recent:].argmax(axis=1)
@@ -144,6 +149,8 @@ def sample_nuts(
         "sampler": "nuts",
         "attempts": attempts,
         "solver": solver,
+        "gradients": sampler.gradients,
+        "seconds": {"chains": sampler.seconds},
         "reshaping_layers": len(sampler.reshaping.layers),
     }
     record["divergences"] = int(chains.statistics["diverging"].sum())

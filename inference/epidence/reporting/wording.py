@@ -1,5 +1,6 @@
 """Results in plain words, for the terminal and the page alike."""
 
+import datetime as dt
 import math
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from epidence.errors import listing
 from epidence.fitting.result import Result
+from epidence.solver.draws import interval
 
 CAVEATS = (
     "A change in testing or reporting looks, to the model, like a change in transmission.",
@@ -64,6 +66,20 @@ def trend(result: Result) -> str:
         f"On {last['date'].date()}, the probability that Rt is above 1 is {chance(last['probability_above_1'])}."
         f" At that day's pace, infections {verb} every {figure(time['median'])} days ({limits})."
     )
+
+
+def changes(result: Result) -> list[str]:
+    """Each change point, with its day as a date."""
+    lines = []
+    for change in result.model.changes:
+        first = change.first
+        first = first if isinstance(first, dt.date) else result.problem.observations.start + dt.timedelta(first)
+        lower, middle, upper = (first + dt.timedelta(round(day)) for day in interval(result.draws.values[change.day]))
+        least, size, most = map(figure, interval(result.draws.values[change.size]))
+        lines.append(
+            f"{change.parameter} is multiplied by {size} ({least} to {most}) round {middle} ({lower} to {upper})."
+        )
+    return lines
 
 
 def verdict(result: Result) -> list[str]:
