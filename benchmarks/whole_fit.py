@@ -1,46 +1,38 @@
-"""The wall time, its parts and the peak memory of `epidence fit musa2021 nigeria`, with a warm cache."""
+"""Where the time of `epidence fit musa2021 nigeria` goes with a warm cache, beside PyMC on a toy model."""
 
 import json
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import epidence
+import pandas as pd
+from timing import measured
+
+from epidence.reporting.tables import to_markdown
+
+TOY = """
+import nutpie, pymc as pm
+with pm.Model() as model:
+    pm.Normal("y", pm.Normal("mean"), pm.HalfNormal("sd"), observed=[0.3, -1.2, 0.8, 0.1])
+nutpie.sample(nutpie.compile_pymc_model(model), chains=4, seed=1, progress_bar=False)
+"""
+
+
+def whole_fit(seed: int) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        run = Path(folder) / "run"
+        wall, _ = measured(
+            [sys.executable, "-m", "epidence", "fit", "musa2021", "nigeria", "--seed", seed, "--out", run]
+        )
+        parts = json.loads((run / "run.json").read_text())["seconds"]
+    toy, rest = measured([sys.executable, "-c", TOY])[0], wall - parts["sampling"]
+    row = {"seed": seed, "wall": wall} | {name: parts[name] for name in ("sampling", "chains", "evidence", "report")}
+    return row | {"not sampling": rest, "toy": toy, "ratio to the limit": rest / max(parts["sampling"], 1.5 * toy)}
 
 
 def main() -> None:
-    for seed in sys.argv[1:] or "123":
-        with tempfile.TemporaryDirectory() as folder:
-            run, began = Path(folder) / "run", time.perf_counter()
-            command = [
-                sys.executable,
-                "-m",
-                "epidence",
-                "fit",
-                "musa2021",
-                "nigeria",
-                "--seed",
-                seed,
-                "--out",
-                run,
-                "--json",
-                "--quiet",
-            ]
-            record = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-            wall, memory = (time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)
-            parts = ", ".join(f"{name} {value:.1f}" for name, value in record["seconds"].items())
-            print(
-                f"seed {seed}: {wall:.1f} s ({parts}), {memory:.0f} MB, {record['verdict']} in"
-                f" {len(record['attempts'])} round(s),",
-                end=" ",
-            )
-            print(
-                f"least ESS {epidence.load(run).summary['ess_bulk'].min():.0f}, report"
-                f" {(run / 'report.html').stat().st_size / 1e6:.1f} MB"
-            )
+    whole_fit(0)
+    print(to_markdown(pd.DataFrame(whole_fit(seed) for seed in (1, 2, 3))))
 
 
 if __name__ == "__main__":

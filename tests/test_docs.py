@@ -14,12 +14,22 @@ def blocks(language, pages):
     return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
-@pytest.mark.parametrize(
-    "line", [line for block in blocks("sh", PAGES) for line in block.splitlines() if line.startswith("epidence ")]
-)
-def test_commands_run(command, line, tmp_path, monkeypatch):
+def commands(page):
+    return [line for block in blocks("sh", [page]) for line in block.splitlines() if line.startswith("epidence ")]
+
+
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+def test_commands_run(command, page, write, tmp_path, monkeypatch):
+    """In order, beside the files that the page says to save."""
     monkeypatch.chdir(tmp_path)
-    assert command(*shlex.split(line)[1:])[0] == 0
+    for name, content in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)```", page.read_text(), re.DOTALL):
+        write(name, content)
+    for line in commands(page):
+        assert command(*shlex.split(line)[1:])[0] == 0, line
+    if page.name == "tutorial.md":
+        summary = epidence.load("runs/change").summary
+        for name, truth in {"R0": 2, "beta_change1_size": 0.55}.items():
+            assert summary["lower"][name] < truth < summary["upper"][name]
 
 
 def test_the_python_and_the_model_file_run(write, tmp_path, monkeypatch):

@@ -117,7 +117,7 @@ class Task:
                     else len(kept) + counted.index(system.counters[name]),
                     "level": name in system.levels,
                     "dispersion": names[symbol(dispersion_name(name))],
-                    **{key: rows[key][rows["series"] == name].astype(int).tolist() for key in ("first", "last", "count")},
+                    **rows.loc[rows["series"] == name, ["first", "last", "count"]].astype(int).to_dict("list"),
                 }
                 for name in series
             ],

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 from distributed import Client, LocalCluster
 
 import epidence
@@ -94,3 +95,15 @@ def test_no_region_is_lost_when_a_worker_dies(write, cluster, tmp_path):
     assert (len(interrupted), len(client.nthreads())) == (1, 1)
     assert found.table["folder"].tolist() == list("ABCD")
     assert all(epidence.load(tmp_path / "run" / name).record["settings"]["region"] == name for name in "ABCD")
+
+
+def test_reproduce_writes_a_page_of_regions(write, tmp_path, monkeypatch):
+    data = write("d.csv", regional(North=CASES, Tiny=CASES // 100).to_csv(index=False))
+    entry = {"model": str(write("m.toml", MODEL)), "data": str(data), "vary": []}
+    (tmp_path / "papers").mkdir()
+    write("papers/all.toml", tomli_w.dumps({"title": "All", "introduction": "Two regions.", "regions": entry}))
+    monkeypatch.setattr("epidence.api.papers.bundled", lambda _: tmp_path)
+    (page,) = epidence.reproduce(out=tmp_path / "results", runs=tmp_path / "runs", progress=False)
+    median = epidence.load(tmp_path / "runs" / "all" / "North").summary["median"]["R0"]
+    assert re.search(rf"North .* {median:.2f} \(.*\n.*Tiny .* too few cases", page.read_text())
+    assert (tmp_path / "results" / "all" / "01.png").is_file()

@@ -6,8 +6,9 @@ import pytest
 import epidence
 from epidence.files import bundled
 from epidence.fitting.diagnostics import check_solver, convergence, mixing_concerns, verdict_of
+from epidence.fitting.starting import Mode, near
 from epidence.solver.draws import interval
-from outbreaks import PAPERS, SIR, fit, school_quadrature, simulated
+from outbreaks import PAPERS, SIR, fit, posed, school_quadrature, simulated
 
 WARD = """
 compartments = ["S", "I", "H", "R", "D"]
@@ -148,3 +149,11 @@ def test_the_example_recovers_its_true_reproduction_numbers():
     run, truth = fit("musa2021", "example"), epidence.r0(bundled("data") / "example.toml")
     assert run.verdict == "pass"
     assert all(run.summary["lower"][name] < truth[name] < run.summary["upper"][name] for name in truth["conditions"])
+
+
+def test_chains_start_inside_a_wall_that_the_peak_touches(write):
+    model = write("m.toml", WARD.replace("population - seed", "1e4 * (100 - seed)"))  # the wall is at seed's median
+    problem = posed(model, simulated(write("ward.toml", WARD), 20, 1)[0])
+    peak = Mode(np.where(np.array(problem.unknowns.labels) == "seed", -1e-8, 0), 0.01 * np.eye(problem.size), 0)
+    assert not np.isfinite(problem.log_likelihood(peak.draw(50, np.random.default_rng(0)))).all()
+    assert np.isfinite(problem.log_likelihood(near(problem, peak, 50, np.random.default_rng(0)))).all()

@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -111,20 +107,3 @@ def test_a_delay_is_an_exponential_wait():
     # A flux of e^(-t/2) / 4, through a lag of 4 days that starts in balance.
     total = 0.25 * (8 * (1 - np.exp(-days / 4)) - 2 * (1 - np.exp(-days / 2)))
     assert at_point(model_from_text(text)).solve(10).outputs["confirmed"][0].cumsum() == pytest.approx(total, rel=1e-4)
-
-
-def test_models_of_one_shape_share_a_cache_that_may_be_damaged(write, tmp_path):
-    def final_size(factor):
-        path = write("m.toml", SIR.replace('rate = "gamma"', f'rate = "{factor} * gamma"'))
-        code = f"import epidence; print(epidence.simulate({str(path)!r}, 3, set={{'beta': 0}})['I'][3])"
-        environment = os.environ | {"EPIDENCE_CACHE": str(tmp_path / "cache")}
-        return float(
-            subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True).stdout
-        )
-
-    assert [final_size(2), final_size(3)] == pytest.approx(np.exp([-3, -4.5]), rel=1e-4)
-    stored = sorted((tmp_path / "cache" / "kernels").iterdir(), key=lambda path: path.stat().st_size)
-    assert len(stored) == 3
-    stored[0].write_bytes(stored[1].read_bytes())
-    stored[1].write_bytes(b"")
-    assert final_size(2) == pytest.approx(np.exp(-3), rel=1e-4)

@@ -112,8 +112,8 @@ def _findings(
         made = {name: one.forecast for name, one in refits.items()}
         if refits and len(names) > 1:
             made[ENSEMBLE] = backtesting.ensemble(list(refits.values()))
-        for name, one in made.items():
-            rows += [{"model": name} | row for row in backtesting.scored(one, posed[day, names[0]][1], final)]
+        for name, forecast in made.items():
+            rows += [{"model": name} | row for row in backtesting.scored(forecast, posed[day, names[0]][1], final)]
     fits = pd.DataFrame(
         {"origin": pd.Timestamp(day), "model": name}
         | (

@@ -8,12 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from epidence.analyses.regions import NUMBERS
 from epidence.api import inputs
 from epidence.api.baselines import least_squares
 from epidence.api.comparisons import MARKER, compare, load_comparison
 from epidence.api.explorations import contour, scenarios, sensitivity
 from epidence.api.fits import fit
 from epidence.api.points import r0, simulate
+from epidence.api.regions import fit_regions
 from epidence.api.run import Run, load
 from epidence.api.strategies import control
 from epidence.files import PathLike, bundled, replacing
@@ -62,7 +64,7 @@ def reproduce(
     runs: PathLike = "runs",
     progress: bool = True,
 ) -> list[Path]:
-    """Write a page for each paper and one for their comparison. Fits are kept in `runs`, and reused from there."""
+    """Write a page for each paper, their comparison and the states. Fits are kept in `runs`, and reused from there."""
     plans = {
         path.stem: tomllib.loads(path.read_text(encoding="utf-8"))
         for path in sorted((bundled("data") / "papers").glob("*.toml"))
@@ -72,7 +74,8 @@ def reproduce(
         inputs.choice("The page", name, list(plans))
     for name in chosen:
         page = _Page(name, [f"# {plans[name]['title']}", plans[name]["introduction"].strip()], {})
-        (_comparisons if "comparisons" in plans[name] else _paper)(page, plans[name], Path(runs), progress)
+        kinds = {"comparisons": _comparisons, "regions": _regions, "model": _paper}
+        next(kinds[key] for key in kinds if key in plans[name])(page, plans[name], Path(runs), progress)
         page.add(f"Rebuild this page with `epidence reproduce {name}`.")
         page.write(Path(out))
     links = "\n".join(f"- [{plan['title']}]({name}.md)" for name, plan in plans.items())
@@ -181,3 +184,17 @@ def _comparisons(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) 
             " ".join(comparison._notes),
         )
     page.add(f"Data: {comparison._ranking.observations['credit']}")
+
+
+def _regions(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:
+    entry = plan["regions"]
+    found = fit_regions(**entry, out=runs / page.name, seed=SEED, progress=progress)
+    options = {"vary": entry["vary"], "by_region": True, "seed": SEED, "out": "RUN"}
+    page.add(f"```\n{inputs.command_line(['fit', entry['model'], entry['data']], options)}\n```")
+    page.add(" ".join(found.conclusion))
+    page.figure(found.plot(), "Each region's reproduction numbers")
+    table = found.table[["region", "verdict", "cases"]].assign(start=found.table["start"].dt.strftime("%Y-%m-%d"))
+    for name in NUMBERS:
+        ends = found.table[[name, f"{name}_lower", f"{name}_upper"]].itertuples(index=False)
+        table[f"{name} (95%)"] = ["" if pd.isna(row[0]) else "{:.2f} ({:.2f} to {:.2f})".format(*row) for row in ends]
+    page.add(table.assign(note=found.table["note"]), f"Data: {found.record['credit']}")

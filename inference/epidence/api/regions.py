@@ -185,4 +185,4 @@ def _summed_up(
     save_figure(panels.figure(), home / "regions.svg")
     with replacing(home / "report.html") as draft:
         draft.write_text(regions_page(table, panels, title, lines, credit, command), encoding="utf-8")
-    return Analysis("regions", {"regions": table}, panels.figure, lines, seed=seed, fitted=fitted)
+    return Analysis("regions", {"regions": table}, panels.figure, lines, seed=seed, fitted=fitted, credit=credit)

@@ -97,14 +97,14 @@ class Run:
         taught = [] if prior_only else self._figures.lessons.sentences()
         if not prior_only:
             rest = rest.join(self._figures.lessons.table["lesson"]).fillna({"lesson": ""})
-        evidence = result.record.get("log_evidence")
+        evidence, error = result.record.get("log_evidence"), result.record.get("log_evidence_se", 0)
         paragraphs = [
             [f"{result.model.name} on {wording.subject(result)}", *filter(None, [result.counts.credit])],
             [to_terminal(rest.reset_index())],
             [*lines, wording.trend(result), *wording.changes(result)],
             [*wording.verdict(result), *taught, *wording.warnings(result)],
             wording.misses(result),
-            [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {result.record['log_evidence_se']:.2f}"],
+            [] if evidence is None else [f"Log evidence: {evidence:.2f} ± {max(error, 0.01):.2f}"],
         ]
         return "\n\n".join("\n".join(paragraph) for paragraph in paragraphs if paragraph)
 

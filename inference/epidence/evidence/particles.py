@@ -92,6 +92,7 @@ class HamiltonianKernel(SMC_KERNEL):
     """
 
     beta: float
+    iteration: int
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "log_marginal_likelihood": (float, []),
         "beta": (float, []),

@@ -103,11 +103,12 @@ def near(problem: Problem, mode: Mode, count: int, rng: np.random.Generator) -> 
     """Points scattered round a mode, drawn in until each has a plausible height."""
     points = mode.draw(count, rng)
     floor = log_posterior(problem, mode.point[None])[0][0] - 2 * problem.size - 5
-    for _ in range(40):
+    for attempt in range(40):
         low = ~(log_posterior(problem, points)[0] > floor)
         if not low.any():
             break
-        points[low] = mode.point + 0.8 * (points[low] - mode.point)
+        # A peak may lie against a wall, such as a compartment that would start below 0. Then try the other side.
+        points[low] = mode.point + (0.8 if attempt < 20 else -0.8) * (points[low] - mode.point)
     return points
 
 
