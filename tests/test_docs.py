@@ -34,7 +34,7 @@ def test_commands_run(command, page, write, tmp_path, monkeypatch):
 
 def test_the_python_and_the_model_file_run(write, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(blocks("python", [ROOT / "docs" / "interface.md"])[0], names := {})
+    exec(blocks("python", [ROOT / "docs" / "api.md"])[0], names := {})
     assert {variable.name for variable in names["model"].free_RVs} == {"beta", "gamma", "dispersion_active"}
     assert epidence.r0(write("m.toml", blocks("toml", [ROOT / "docs" / "models.md"])[0]))["R0"] == pytest.approx(3.4)
 

@@ -1,6 +1,7 @@
 """The log-likelihood and its gradient through pymc.ode, which has no setting for its accuracy."""
 
 import timeit
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -15,8 +16,8 @@ OPERATIONS = {"add": pt.add, "sub": pt.sub, "mul": pt.mul, "div": pt.true_div, "
 
 
 def one_gradient(result: Result) -> dict[str, float]:
-    """Its seconds and the log-likelihood's error, at the first draw."""
-    problem, values = result.problem, result.thinned(1)
+    """Its median seconds, and the log-likelihood's greatest error, over draws from the posterior."""
+    problem, values = result.problem, result.thinned(15)
     system, rows, series = problem.kernel.system, problem.observations.rows, problem.observations.series
     point, counted = Draws.at_point(problem.model, problem.setting), [s for s in series if s in system.counters]
     equations = [*system.derivatives, *(system.counters[name] for name in counted)]
@@ -53,7 +54,8 @@ def one_gradient(result: Result) -> dict[str, float]:
         counts = rows["count"][rows["series"] == name].to_numpy(int)
         total += pm.logp(pm.NegativeBinomial.dist(mu=means, alpha=1 / known[f"dispersion_{name}"]), counts).sum()
     gradient = pytensor.function([unknowns], [total, pt.grad(total, unknowns)])
-    at = np.array([values[name][0] for name in names])
-    exact = problem.halved().halved().halved().log_likelihood(problem.unknowns.scores(values))[0]
-    error = abs(float(gradient(at)[0]) - exact)
-    return {"gradient": float(np.median(timeit.repeat(lambda: gradient(at), number=1, repeat=9))), "error": error}
+    points = np.column_stack([values[name] for name in names])
+    exact = problem.halved().halved().halved().log_likelihood(problem.unknowns.scores(values))
+    error = np.abs([gradient(point)[0] for point in points] - exact).max()
+    times = [timeit.timeit(partial(gradient, point), number=1) for point in points]
+    return {"gradient": float(np.median(times)), "error": float(error)}

@@ -1,11 +1,17 @@
 """A job in Stan: with ode_rk45_tol, or with Runge–Kutta written out on scalars."""
 
+import subprocess
 import time
+from types import SimpleNamespace
 from typing import Any
 
+import httpstan.compile
 import numpy as np
 import stan
 from job import CHAINS, loosest, read_job, write_findings
+
+# httpstan allows Stan's translator one second, which a long program needs more than.
+httpstan.compile.subprocess = SimpleNamespace(run=lambda words, **_: subprocess.run(words, capture_output=True))
 
 
 def _assign(code: dict[str, Any]) -> list[str]:
@@ -87,7 +93,7 @@ def main() -> None:
     fit = model.sample(
         num_chains=CHAINS, num_warmup=job["warmup"], num_samples=job["draws"], save_warmup=True, stepsize=0.02,
         init=[{"u": point.tolist()} for point in starts[:CHAINS]], delta=job["accept"], max_depth=job["depth"],
-        init_buffer=job["warmup"], term_buffer=0, window=0,
+        init_buffer=0, window=0, term_buffer=job["warmup"],
     )  # fmt: skip
     seconds = time.perf_counter() - began
     draws = fit["u"].reshape(len(starts[0]), -1, CHAINS).T[:, job["warmup"] :]

@@ -10,7 +10,7 @@ from epidence.errors import InputError
 from epidence.fitting.predictive import expected
 from epidence.fitting.problem import Problem
 from epidence.language.priors import Array
-from epidence.solver.derived import reproduction_numbers
+from epidence.solver.derived import reproduction_numbers, stored_name
 from epidence.solver.draws import Draws
 
 # The search covers the central 99.98% of each prior: for a uniform prior, its range.
@@ -81,7 +81,7 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
         paths = draws.solve(days, strict=False)
         numbers = reproduction_numbers(draws, paths)
         estimates[label] = {name: x[0] for name, x in numbers.items()} | {
-            f"{n}_parameter" if n in numbers else n: draws.values[n][0] for n in priors
+            stored_name(problem.model, n): draws.values[n][0] for n in priors
         }
         curves[label] = expected(problem, {}, paths)[0]
     relative = (

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from epidence.analyses import outcomes
+from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
-from epidence.files import decode, read_bytes
 from epidence.language.document import Document, Place, parse_document
 from epidence.language.entries import Entry
 from epidence.language.expression import Node, evaluate, number, symbol, symbols

@@ -20,7 +20,7 @@ from epidence.fitting.folder import read_record
 from epidence.fitting.observations import explained, observe
 from epidence.fitting.problem import Problem
 from epidence.language.model import LIKELIHOODS, Model
-from epidence.reporting.comparison_figures import rank_panels
+from epidence.reporting.calibration_figures import rank_panels
 from epidence.solver.draws import check_population, kernel_for
 from epidence.surveillance.catalogue import data_sets
 from epidence.surveillance.counts import Counts

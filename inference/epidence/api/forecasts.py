@@ -21,6 +21,8 @@ from epidence.reporting.forecast_figures import fan_chart
 
 MOST_DAYS = 730
 
+_RUNAWAY = 20
+
 
 def _fitted(run: Subject) -> Result:
     result = result_of(run)
@@ -65,11 +67,16 @@ def forecast(
         scores = [leave_one_out(result.by_row("log_likelihood"), result.problem.observations) for result in loaded]
         shares = forecasting.weights([own.dates["elpd"].to_numpy() for own in scores], verdicts)
     pooled = forecasting.pooled(made, shares)
+    ends = {series: pooled.quantiles(series)[-1, [1, 11, -2]] for series in pooled.samples}
     lines = [
         f"{series} in the week to {pooled.dates[-1].date()}: {middle:,.0f} (95% interval {lower:,.0f} to {upper:,.0f})."
-        for series in pooled.samples
-        for lower, middle, upper in [pooled.quantiles(series)[-1, [1, 11, -2]]]
+        for series, (lower, middle, upper) in ends.items()
     ]
+    if any(upper > _RUNAWAY * max(middle, 1) for _, middle, upper in ends.values()):
+        lines.append(
+            f"An upper limit is over {_RUNAWAY} times its median. A model in which rising cases slow transmission, such"
+            " as seird-caution with --vary caution, gives tighter ones. Test any model first with epidence backtest."
+        )
     for (name, result), share in zip(results.items(), shares, strict=True):
         notes = _assumptions(result)
         lines += [" ".join([f"{name} has weight {share:.2f}.", *notes])] if len(loaded) > 1 else notes

@@ -22,8 +22,8 @@ from epidence.files import PathLike, check_folder, replacing, safe_names, write_
 from epidence.fitting import folder
 from epidence.fitting.problem import Problem
 from epidence.fitting.window import Choices, When
-from epidence.reporting.comparison_figures import region_panels
 from epidence.reporting.page import regions_page
+from epidence.reporting.region_figures import region_panels
 from epidence.reporting.style import save_figure
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data

@@ -51,9 +51,9 @@ def _evidence(ranked: pd.DataFrame) -> list[str]:
     strength = next(word for least, word in _STRENGTHS if gap >= least)
     factor = f"{math.exp(gap):,.1f}" if gap < 12 else f"10^{gap / math.log(10):.0f}"
     return [
-        f"The evidence favours {best} over {second}, by a Bayes factor of {factor} (log {gap:.2f} ± {max(error, 0.01):.2f}):"
-        f" that is {strength}. With equal prior odds, its probability among these models is"
-        f" {ranked['probability'][best]:.2f}."
+        f"The evidence favours {best} over {second}, by a Bayes factor of {factor} (log {gap:.2f} ±"
+        f" {max(error, 0.01):.2f}): that is {strength}. With equal prior odds, its probability among these"
+        f" models is {ranked['probability'][best]:.2f}."
     ]
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
-from epidence.files import PathLike, bundled, decode, read_bytes
+from epidence.files import PathLike, bundled
 from epidence.language.checking import check_model
 from epidence.language.document import Document, Place, parse_document
 from epidence.language.entries import Entry

@@ -9,9 +9,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epidence.language.priors import Array
-from epidence.reporting.comparison_figures import forest
 from epidence.reporting.fit_figures import Panels
-from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, compact, fan, plain_ticks, styled, time_axis
+from epidence.reporting.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    compact,
+    fan,
+    forest,
+    plain_ticks,
+    styled,
+    time_axis,
+)
 
 _DASHES = ("-", "--", ":", "-.")
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epidence.analyses.forecasting import Forecast, weekly
 from epidence.reporting.fit_figures import Panels
-from epidence.reporting.style import BLUE, COLOURS, GREY, INK, fan, plain_ticks, time_axis
+from epidence.reporting.style import BLUE, COLOURS, GREY, INK, compact, fan, plain_ticks, time_axis
 from epidence.surveillance.counts import Counts
 
 _WEEKS_SHOWN = 16
@@ -28,6 +28,10 @@ def fan_chart(forecast: Forecast, counts: Counts) -> Panels:
         axes.axvline(pd.Timestamp(counts.last), color=GREY, linewidth=0.6)
         _reports(axes, reported, f"{series}, {'on Saturdays' if series in forecast.levels else 'a week'}")
         axes.set(ylim=(0, None), xlabel="median, 50% and 95% intervals")
+        if axes.get_ylim()[1] > 8 * max(1, *reported, *np.median(samples, axis=0)):  # the band would flatten the rest
+            axes.set_yscale("symlog", linthresh=1)
+            axes.set(ylim=(0.5 * min([*reported, *np.quantile(samples, 0.025, axis=0)]), None), ylabel="log scale")
+            axes.yaxis.set_major_formatter(compact)
 
     return Panels([partial(draw, series) for series in forecast.samples], size=(4.2, 2.8))
 

@@ -106,6 +106,19 @@ def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | N
     axes.plot(x, median, color=colour, label=label)
 
 
+def forest(axes: Any, names: list[str], middle: Any, lower: Any, upper: Any, doubtful: Any = False) -> None:
+    """An interval a row, with its name in the left part of the panel."""
+    rows = np.arange(len(names))[::-1]
+    colours = np.where(np.broadcast_to(doubtful, len(names)), GREY, BLUE)
+    axes.hlines(rows, lower, upper, colors=colours)
+    axes.scatter(middle, rows, 14, c=colours, zorder=3)
+    axes.set_yticks(rows, [name if len(name) < 23 else f"…{name[-21:]}" for name in names])
+    axes.set_ylim(-0.6, len(names) - 0.4)
+    box = axes.get_position()
+    axes.set_position((box.x0 + 0.24 * box.width, box.y0, 0.76 * box.width, box.height))
+    plain_ticks(axes.xaxis, most=4)
+
+
 def render(figure: Figure, kind: str, dpi: int = 170) -> bytes:
     metadata = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
     with styled():

@@ -10,8 +10,8 @@ import pandas as pd
 from epidence.errors import InputError
 from epidence.surveillance import kinds, regions
 from epidence.surveillance.cells import decimal_mark, parse_counts
+from epidence.surveillance.columns import Column
 from epidence.surveillance.counts import on_dates
-from epidence.surveillance.layouts import Column
 from epidence.surveillance.request import Request
 from epidence.surveillance.vocabulary import LEVELS, Kind
 

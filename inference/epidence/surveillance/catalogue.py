@@ -12,8 +12,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from epidence.decoding import read_bytes
 from epidence.errors import InputError
-from epidence.files import bundled, cache_folder, read_bytes
+from epidence.files import bundled, cache_folder
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.vocabulary import folded
 

@@ -12,9 +12,10 @@ from epidence.errors import InputError, suggestion
 from epidence.files import PathLike
 from epidence.surveillance import catalogue, headers, regions
 from epidence.surveillance.assembly import Assembly
+from epidence.surveillance.columns import Column
 from epidence.surveillance.counts import ORDER, Counts
 from epidence.surveillance.dates import DAY_ZERO
-from epidence.surveillance.layouts import Column, read_columns
+from epidence.surveillance.layouts import read_columns
 from epidence.surveillance.request import ROLES, Request
 from epidence.surveillance.tables import Table, frame_table, read_tables
 

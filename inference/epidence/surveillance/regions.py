@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing, suggestion
-from epidence.surveillance.layouts import Column
+from epidence.surveillance.columns import Column
 from epidence.surveillance.vocabulary import folded, is_sum
 
 EVERYWHERE = "all"

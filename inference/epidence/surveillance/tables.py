@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
-from epidence.files import decode, read_bytes
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_number, text_of
 from epidence.surveillance.dates import looks_like_date
