@@ -38,6 +38,8 @@ PEERS = {
 # Left to itself, XLA interprets a loop one operation at a time.
 XLA_FLAGS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
 CORES = 2
+# Stan needs minutes for this many on the larger problems.
+STAN_DRAWS = 400
 
 
 def mixing(scores: Array, reference: Array) -> dict[str, float]:
@@ -117,7 +119,8 @@ def compare(name: str, seeds: int, whole: bool, scratch: Path) -> list[dict[str,
                     found | {"ess": same["ess"], "sampling": brief["gradient"] * same["gradients"] / CORES},
                 )
                 continue
-            found = theirs(peer, task, settings | {"seed": seed}, scratch)
+            fewer = {"draws": STAN_DRAWS} if peer.startswith("Stan") and name != "school" else {}
+            found = theirs(peer, task, settings | fewer | {"seed": seed}, scratch)
             add(peer, seed, found | ({"cold": found.pop("wall"), "memory": np.nan} if seed == 1 else {}))
     if not task.walk:
         add("pymc.ode", 0, one_gradient(task.result))

@@ -1,7 +1,9 @@
 """A job in Stan: with ode_rk45_tol, or with Runge–Kutta written out on scalars."""
 
+import os
 import subprocess
 import time
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -74,6 +76,7 @@ def program(job: dict[str, Any]) -> str:
 
 def main() -> None:
     job = read_job()
+    os.chdir(Path(job["out"]).parent)  # httpstan leaves its object files in the working folder
     data = {key: job[key] for key in ("days", "centre", "root")}
     for j, series in enumerate(job["series"]):
         data |= {f"{key}{j}": np.array(series[key]) + (key != "count") for key in ("first", "last", "count")}
