@@ -21,9 +21,11 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 def measured(command: Sequence[object], **environment: str) -> tuple[float, float]:
     """A command's wall seconds, and the peak MB of all its processes together, with shared pages counted once."""
+    # Python's own bytecode is part of a warm cache.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
     with tempfile.TemporaryFile() as log:
         began, peak = time.perf_counter(), 0.0
-        process = psutil.Popen([str(word) for word in command], env=os.environ | environment, stdout=log, stderr=log)
+        process = psutil.Popen([str(word) for word in command], env=environment, stdout=log, stderr=log)
         while True:
             try:
                 code = process.wait(0.25)

@@ -27,7 +27,8 @@ EVERYTHING = 'extends = "seird"\nobserve.confirmed = { flows = ["onset"], fracti
 
 def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson():
     def one(y, mean, shape):
-        return log_probability(carray(y, 1), carray(mean, 1), carray(shape, 1))
+        total, shape[0] = log_probability(carray(y, 1), carray(mean, 1), shape[0])
+        return total
 
     native, rng = (
         compiled(lambda: one, "ppp", "one count " + inspect.getsource(negative_binomial)),

@@ -29,29 +29,43 @@ _RATE_STEP = 1.2
 
 
 @jit
-def _means(rows: Any, figures: Any, out: Any, values: Any, means: Any, shapes: Any) -> bool:
+def _means(rows: Any, figures: Any, out: Any, means: Any) -> bool:
     possible, mean = True, 0.0
     for i in range(len(rows)):
         mean = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0)
-        for day in range(rows[i, FIRST] + 1, rows[i, LAST] + 1):
-            mean += out[day, rows[i, OUTPUT]]
+        day = rows[i, LAST]
+        while day > rows[i, FIRST]:
+            mean += out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
+            day -= 1
         possible &= (mean < 1e50) & (mean > (1e-250 if figures[COUNT, i] > 0 else -1e-6))
         means[i] = max(mean, 1e-250)
-        shapes[i] = max(min(1.0 / values[rows[i, DISPERSION]], MAX_SHAPE), 1e-12)
     return possible
 
 
 @jit
-def _pull_means(rows: Any, values: Any, d_means: Any, d_shapes: Any, d_out: Any, d_values: Any) -> None:
+def _score(rows: Any, counts: Any, values: Any, means: Any, d_values: Any) -> float:
+    """A series at a time, since its rows share a dispersion. Leaves the derivatives by `means` in their place."""
+    total, first = 0.0, 0
+    for end in range(1, len(rows) + 1):
+        slot = rows[first, DISPERSION]
+        if end == len(rows) or rows[end, DISPERSION] != slot:
+            shape = max(min(1.0 / values[slot], MAX_SHAPE), 1e-12)
+            part, d_shape = log_probability(counts[first:end], means[first:end], shape)
+            d_values[slot] -= d_shape * shape * shape if 1e-12 < shape < MAX_SHAPE else 0.0
+            total, first = total + part, end
+    return total
+
+
+@jit
+def _pull_means(rows: Any, d_means: Any, d_out: Any) -> None:
     carried = 0.0
     for i in range(len(rows) - 1, -1, -1):
         carried += d_means[i]
-        for day in range(rows[i, FIRST] + 1, rows[i, LAST] + 1):
-            d_out[day, rows[i, OUTPUT]] += carried
+        day = rows[i, LAST]
+        while day > rows[i, FIRST]:
+            d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried
+            day -= 1
         carried = carried if rows[i, CARRIES] else 0.0
-        dispersion = values[rows[i, DISPERSION]]
-        if dispersion * MAX_SHAPE > 1.0:
-            d_values[rows[i, DISPERSION]] -= d_shapes[i] / (dispersion * dispersion)
 
 
 def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
@@ -78,16 +92,16 @@ def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> fl
     out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * steps * 4 + 1) * p.tape_width)
     call(p.forward, (values, daily, p.days, steps, states, out, tape, wanted))
     apply_weekdays(weekdays, values, out, values[p.n_values :])
-    means, shapes = np.empty(p.n_rows), np.empty(p.n_rows)
-    possible = _means(rows, figures, out, values, means, shapes)
+    means, d_values = np.empty(p.n_rows), np.zeros(p.n_values)
+    possible = _means(rows, figures, out, means)
     for j in range(p.n_compartments):
         possible &= states[0, j] >= -1e-9
     if not possible:
         return -math.inf
-    total = p.constant + log_probability(figures[COUNT], means, shapes)
+    total = p.constant + _score(rows, figures[COUNT], values, means, d_values)
     if wanted:
-        d_out, d_values, d_daily = np.zeros(out.shape), np.zeros(p.n_values), np.empty(daily.shape)
-        _pull_means(rows, values, means, shapes, d_out, d_values)
+        d_out, d_daily = np.zeros(out.shape), np.empty(daily.shape)
+        _pull_means(rows, means, d_out)
         pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
         call(p.adjoint, (values, daily, p.days, steps, states, tape, d_out, d_values, d_daily))
         pull_walks(walks, values, daily, d_daily, d_values)

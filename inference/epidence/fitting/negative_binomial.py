@@ -45,26 +45,34 @@ def _rising(x: float) -> tuple[float, float]:
 
 
 @jit
-def log_probability(counts: Any, means: Any, shapes: Any) -> float:
-    """The sum of log-probabilities without −lgamma(count + 1). Variance is mean + mean² / shape.
+def log_probability(counts: Any, means: Any, r: float) -> tuple[float, float]:
+    """The sum of log-probabilities without −lgamma(count + 1), and its derivative by the shape r.
 
-    `means` and `shapes` must be positive, and are overwritten with the derivatives by them.
+    Variance is mean + mean² / r. `means` must be positive, and are overwritten with the derivatives by them.
     """
-    total = 0.0
+    shifted, (bottom, d_bottom) = r + 6, _rising(r)
+    over_r, over_shifted, over_bottom = 1 / r, 1 / shifted, 1 / bottom
+    rest, digamma = _stirling(over_shifted)
+    total, d_shape = -len(counts) * rest, len(counts) * (d_bottom * over_bottom - digamma)
+    # Three short loops run faster than one long one, whose values would not fit the registers.
     for i in range(len(counts)):
-        y, mean, r = counts[i], means[i], shapes[i]
-        shifted = r + 6
-        (top, d_top), (bottom, d_bottom) = _rising(y + r), _rising(r)
-        over_shifted, over_sum, over_both = 1 / shifted, 1 / (r + mean), 1 / (top * bottom)
-        (rest_top, digamma_top), (rest, digamma) = _stirling(1 / (y + shifted)), _stirling(over_shifted)
-        grown, odds = y * over_shifted, mean / r
-        ratio, rate = top * top * over_both, shifted * mean * over_sum
+        y = counts[i]
+        top, d_top = _rising(y + r)
+        over_both = 1 / (top * (y + shifted))
+        rest_top, digamma_top = _stirling(top * over_both)
+        ratio = top * over_bottom
+        total += rest_top - y - _log(ratio, ratio - 1)
+        d_shape += digamma_top - d_top * (y + shifted) * over_both
+    for i in range(len(counts)):
+        grown, odds = counts[i] * over_shifted, means[i] * over_r
         log_grown, log_odds = _log(1 + grown, grown), _log(1 + odds, odds)
-        total += (y + shifted - 0.5) * log_grown - y + rest_top - rest - _log(ratio, ratio - 1)
-        total += y * _log(rate, rate - 1) - r * log_odds
-        excess = (y - mean) * over_sum
-        means[i] = excess / odds
-        shapes[i] = (
-            log_grown + digamma_top - digamma - (d_top * bottom - d_bottom * top) * over_both - log_odds - excess
-        )
-    return total
+        total += (counts[i] + shifted - 0.5) * log_grown - r * log_odds
+        d_shape += log_grown - log_odds
+    for i in range(len(counts)):
+        y, mean = counts[i], means[i]
+        over_sum = 1 / (r + mean)
+        rate, excess = shifted * mean * over_sum, (y - mean) * over_sum
+        total += y * _log(rate, rate - 1)
+        d_shape -= excess
+        means[i] = excess * r / mean
+    return total, d_shape
