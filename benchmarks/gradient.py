@@ -12,7 +12,7 @@ from epidence.fitting.window import Choices
 from epidence.reporting.tables import to_markdown
 from epidence.solver.native import call
 
-CALLS = 5000
+CALLS, ROUNDS = 500, 60
 
 
 @numba.njit
@@ -23,7 +23,7 @@ def _repeat(address: int, arguments: tuple) -> None:
 
 def microseconds(address: int, *arguments: object) -> float:
     """Called from compiled code, as the sampler calls it."""
-    return 1e6 * seconds(lambda: _repeat(address, arguments), 15) / CALLS
+    return 1e6 * seconds(lambda: _repeat(address, arguments), 1) / CALLS
 
 
 def main() -> None:
@@ -36,18 +36,25 @@ def main() -> None:
     whole, (point,) = reshaping.target(problem.target), reshaping.from_scores(scores)
     graph = for_nutpie(whole, problem.size, lambda _: point).compiled_logp_func.address
     where = addresses(whole)
-    times = {
-        "the solver and its adjoint": microseconds(kernel.forward.address, *head, out, tape, 1)
-        + microseconds(kernel.adjoint.address, *head, tape, np.ones(out.shape), *slopes),
-        "with the priors and the likelihood": microseconds(
-            problem.target.function, problem.target.record, scores[0], gradient, 1
-        ),
-        f"with the change of coordinates ({len(reshaping.layers)} layers)": microseconds(
-            whole.function, whole.record, point, gradient, 1
-        ),
-        "with PyMC's graph, as nutpie calls it": microseconds(graph, problem.size, point, gradient, np.empty(1), where),
-    }
-    table = pd.DataFrame({f"{problem.steps} steps a day": list(times), "µs": list(times.values())})
+
+    def one_round() -> dict[str, float]:
+        return {
+            "the solver and its adjoint": microseconds(kernel.forward.address, *head, out, tape, 1)
+            + microseconds(kernel.adjoint.address, *head, tape, np.ones(out.shape), *slopes),
+            "with the priors and the likelihood": microseconds(
+                problem.target.function, problem.target.record, scores[0], gradient, 1
+            ),
+            f"with the change of coordinates ({len(reshaping.layers)} layers)": microseconds(
+                whole.function, whole.record, point, gradient, 1
+            ),
+            "with PyMC's graph, as nutpie calls it": microseconds(
+                graph, problem.size, point, gradient, np.empty(1), where
+            ),
+        }
+
+    # The layers take turns, so that a slow spell of the machine falls on all alike.
+    times = pd.DataFrame(one_round() for _ in range(ROUNDS)).median()
+    table = pd.DataFrame({f"{problem.steps} steps a day": times.index, "µs": times.to_numpy()})
     print(to_markdown(table.assign(ratio=table["µs"] / table["µs"][0])))
 
 

@@ -18,12 +18,12 @@ from epidence.reporting.tables import to_markdown
 CALLS = 200
 
 
-def by_age(groups: int, every: int | None = None) -> str:
-    """SEIRD in each age group, where every group meets every other. `every` is the days between beta's knots."""
+def by_age(groups: int, every: int | None = None, met: int = 2) -> str:
+    """SEIRD in each age group. A group meets `met` groups, itself included. `every` is the days between knots."""
     ages, contacts = range(groups), np.random.default_rng(0).uniform(0.5, 1.5, (groups, groups))
     flows = {}
     for a in ages:
-        force = " + ".join(f"{contacts[a, b]:.3f} * I{b}" for b in ages)
+        force = " + ".join(f"{contacts[a, b]:.3f} * I{b}" for b in (a + np.arange(met)) % groups)
         flows |= {
             f"infection{a}": {"from": f"S{a}", "to": f"E{a}", "rate": f"beta * ({force}) / population"},
             f"onset{a}": {"from": f"E{a}", "to": f"I{a}", "rate": "sigma"},
@@ -48,11 +48,11 @@ def by_age(groups: int, every: int | None = None) -> str:
     )
 
 
-def measure(label: str, days: int, groups: int, every: int | None = None) -> dict[str, object]:
+def measure(label: str, days: int, groups: int, every: int | None = None, met: int = 2) -> dict[str, object]:
     totals = np.arange(days + 1)
     table = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=days + 1), "confirmed": 50 * totals})
     began = time.perf_counter()
-    model = model_from_text(by_age(groups, every))
+    model = model_from_text(by_age(groups, every, met))
     problem, _ = open_problem(model, table.assign(deaths=totals), Choices("2021-01-01", population=1e7))
     points = np.zeros((CALLS, problem.size))
     if not np.isfinite(problem.target(points[:1], gradient=True)[0][0]):
@@ -63,7 +63,8 @@ def measure(label: str, days: int, groups: int, every: int | None = None) -> dic
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     spent = seconds(lambda: problem.target(points, gradient=True), 15) / CALLS
-    return {"model": label, "µs": 1e6 * spent, "kB": memory / 1e3, "read and compiled, s": compiling}
+    products = (problem.kernel.forward_source + problem.kernel.adjoint_source).count("*")
+    return {"model": label, "products": products, "µs": 1e6 * spent, "kB": memory / 1e3, "compiled in, s": compiling}
 
 
 def main() -> None:
@@ -74,6 +75,7 @@ def main() -> None:
             measure("10 compartments, 8 flows, 100 days", 100, 2),
             measure("1,000 days", 1000, 2),
             measure("100 compartments, 80 flows", 100, 20),
+            measure("the same, all 20 groups meeting", 100, 20, met=20),
             measure("a walk of 6 steps", 100, 2, 20),
             measure("a walk of 51 steps", 100, 2, 2),
         ]

@@ -26,8 +26,8 @@ from epidence.reporting.tables import to_markdown
 # The arguments of `epidence fit`, and the peers' sampler settings.
 PROBLEMS: dict[str, tuple[list[str], dict[str, float]]] = {
     "school": (["sir", "boarding-school"], {"warmup": 200, "draws": 2000, "accept": 0.8, "depth": 10}),
-    "musa2021": (["musa2021", "nigeria"], {"warmup": 100, "draws": 1000, "accept": 0.95, "depth": 10}),
-    "varying": (["seird", "nigeria", "--vary", "beta"], {"warmup": 100, "draws": 1000, "accept": 0.95, "depth": 10}),
+    "musa2021": (["musa2021", "nigeria"], {"warmup": 100, "draws": 1000, "accept": 0.8, "depth": 10}),
+    "varying": (["seird", "nigeria", "--vary", "beta"], {"warmup": 100, "draws": 1000, "accept": 0.8, "depth": 10}),
 }
 PEERS = {
     "Stan, fixed step": ("with_stan.py", False),
@@ -38,8 +38,8 @@ PEERS = {
 # Left to itself, XLA interprets a loop one operation at a time.
 XLA_FLAGS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
 CORES = 2
-# Stan needs minutes for this many on the larger problems.
-STAN_DRAWS = 400
+# On the larger problems, all but the fastest peer need minutes for this many.
+FEWER_DRAWS = 400
 
 
 def mixing(scores: Array, reference: Array) -> dict[str, float]:
@@ -70,6 +70,8 @@ def ours(arguments: list[str], seed: int, scratch: Path) -> dict[str, Any]:
         "gradient": CORES * record["seconds"]["chains"] / record["gradients"],
         "error": record["solver"]["halving_change"],
         "divergences": record["divergences"],
+        "verdict": record["verdict"],
+        "rounds": len(record["attempts"]),
         "wall": wall,
         "memory": memory,
     }
@@ -102,7 +104,7 @@ def compare(name: str, seeds: int, whole: bool, scratch: Path) -> list[dict[str,
     # Our first run compiles as it samples, so it gives only the cold time, and the draws that all are held to.
     cold = ours(arguments, 0, scratch)
     reference, task = cold["scores"], Task(load(scratch / "run0"))
-    add("epidence", 0, {"cold": cold["wall"]})
+    add("epidence", 0, {"cold": cold["wall"], "verdict": cold["verdict"]})
     for seed in range(1, seeds + 1):
         add("epidence", seed, ours(arguments, seed, scratch))
         for peer, (_, adaptive) in PEERS.items():
@@ -119,7 +121,7 @@ def compare(name: str, seeds: int, whole: bool, scratch: Path) -> list[dict[str,
                     found | {"ess": same["ess"], "sampling": brief["gradient"] * same["gradients"] / CORES},
                 )
                 continue
-            fewer = {"draws": STAN_DRAWS} if peer.startswith("Stan") and name != "school" else {}
+            fewer = {"draws": FEWER_DRAWS} if peer != "NumPyro, fixed step" and name != "school" else {}
             found = theirs(peer, task, settings | fewer | {"seed": seed}, scratch)
             add(peer, seed, found | ({"cold": found.pop("wall"), "memory": np.nan} if seed == 1 else {}))
     if not task.walk:

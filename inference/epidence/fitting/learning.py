@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from epidence.fitting.conditioning import learn_conditioning
+from epidence.fitting.layer_loss import LayerLoss
 from epidence.fitting.problem import Problem, Target
-from epidence.fitting.reshaping import LEEWAY, UNITS, Layer, Reshaping
+from epidence.fitting.reshaping import UNITS, Layer, Reshaping
 from epidence.language.priors import Array
 
 _DECAY = 0.01
@@ -87,9 +88,10 @@ def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng
     tilt, width = soft.T @ along / len(soft), 1 / np.sqrt(np.mean(force**2))
     # In these units the sheet has no tilt, a thickness of 1, and other directions of unit variance.
     across = gradients @ others @ _power(spread, 0.5) + np.outer(force, tilt) + soft
-    data = [x.astype(np.float32) for x in (soft, (along - soft @ tilt) / width, across, force * width)]
+    offset = (along - soft @ tilt) / width
+    loss = LayerLoss(soft, offset, across, force * width)
     # The middle of a sheet moves by many thicknesses; the thickness itself changes little.
-    size, scales = soft.shape[1], np.array([max(0.4 * data[1].std(), 0.5), 0.07], np.float32)
+    size, scales = soft.shape[1], np.array([max(0.4 * offset.std(), 0.5), 0.07])
     start = [
         rng.normal(0, 0.5 / np.sqrt(size), (size, UNITS)),
         rng.normal(0, 0.5, UNITS),
@@ -97,10 +99,10 @@ def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng
     ]
     options = {"maxiter": iterations, "ftol": 1e-6, "maxcor": 6}
     with np.errstate(all="ignore"):
-        found = minimize(
-            _loss, np.concatenate([x.ravel() for x in start]), (*data, scales), "L-BFGS-B", True, options=options
-        )
-    inner, bias, outer, linear, constant = _unpack(found.x, size, scales)
+        flat = np.concatenate([x.ravel() for x in start])
+        found = minimize(_penalised, flat, (loss, size, scales), "L-BFGS-B", True, options=options)
+    both, outer = _unpack(found.x, size, scales)
+    inner, bias, linear, constant = both[:-1, :UNITS], both[-1, :UNITS], both[:-1, UNITS:], both[-1, UNITS:]
     units = np.array([width, 1.0])
     weights = np.vstack([(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction])
     offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, 0.0]
@@ -108,41 +110,16 @@ def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng
     return Layer(weights, np.vstack([biases, np.hstack([(outer * units).T, [[0, 0], [0, np.log(width)]]])]))
 
 
-def _unpack(flat: Array, size: int, scales: np.ndarray) -> list[Array]:
-    inner, bias, rest = np.split(flat, [size * UNITS, (size + 1) * UNITS])
-    rest = rest.reshape(-1, 2) * scales
-    return [inner.reshape(size, UNITS), bias, rest[:UNITS], rest[UNITS:-1], rest[-1]]
+def _unpack(flat: Array, size: int, scales: Array) -> tuple[Array, Array]:
+    """The arguments of a LayerLoss."""
+    rest = flat[(size + 1) * UNITS :].reshape(-1, 2) * scales
+    return np.hstack([flat[: (size + 1) * UNITS].reshape(-1, UNITS), rest[UNITS:]]), rest[:UNITS]
 
 
-def _loss(
-    flat: Array, soft: Array, along: Array, across: Array, force: Array, scales: np.ndarray
-) -> tuple[float, Array]:
-    """Half the mean squared (gradient + point) after the layer, and its derivative by the layer's numbers."""
-    inner, bias, outer, linear, constant = _unpack(flat.astype(np.float32), soft.shape[1], scales)
-    inputs = soft @ inner + bias
-    units = np.sqrt(1 + inputs * inputs)
-    slopes, raised = inputs / units, units - 1
-    sheet = raised @ outer + soft @ linear + constant
-    squeeze = 1 / np.sqrt(1 + (sheet[:, 1] / LEEWAY) ** 2)
-    offset, width, bend = along - sheet[:, 0], np.exp(sheet[:, 1] * squeeze), squeeze * squeeze * squeeze
-    miss = width * force + offset / width
-    loads = np.column_stack([force, (force * offset + 1) * bend])
-    mixed = loads @ outer.T
-    pulled = mixed * slopes
-    misses = across + pulled @ inner.T + loads @ linear.T
-    d_pulled = misses @ inner
-    d_mixed = d_pulled * slopes
-    d_load = d_mixed @ outer[:, 1] + misses @ linear[:, 1]
-    d_offset = d_load * bend * force + miss / width
-    d_bend = -3 / LEEWAY**2 * sheet[:, 1] * squeeze * squeeze * loads[:, 1] * d_load
-    d_sheet = np.column_stack([-d_offset, miss * (width * force - offset / width) * bend + d_bend])
-    d_inputs = (d_sheet @ outer.T) * slopes + d_pulled * mixed / (units * units * units)
-    d_rest = np.vstack(
-        [raised.T @ d_sheet + d_mixed.T @ loads, soft.T @ d_sheet + misses.T @ loads, d_sheet.sum(axis=0)]
-    )
-    gradient = np.r_[(soft.T @ d_inputs + misses.T @ pulled).ravel(), d_inputs.sum(axis=0), (d_rest * scales).ravel()]
-    squares = float(miss @ miss) + float(np.vdot(misses, misses))
-    return 0.5 * (squares / len(soft) + _DECAY * float(flat @ flat)), gradient / len(soft) + _DECAY * flat
+def _penalised(flat: Array, loss: LayerLoss, size: int, scales: Array) -> tuple[float, Array]:
+    value, d_inner, d_outer = loss(*_unpack(flat, size, scales))
+    gradient = np.concatenate([d_inner[:, :UNITS], d_outer * scales, d_inner[:, UNITS:] * scales], axis=None)
+    return value + 0.5 * _DECAY * float(flat @ flat), gradient + _DECAY * flat
 
 
 def sharpness(target: Target, points: Array, rng: np.random.Generator) -> Array:
