@@ -34,10 +34,10 @@ class LayerLoss:
         parts of the middle and the log thickness. `outer` [UNITS, 2] is each unit's share of those two.
         """
         entry = entry_point(_sum, "iiiiiii", reshaping)
-        inner, outer = (np.ascontiguousarray(x, np.float32) for x in (inner, outer))
-        total, d_inner, d_outer = 0.0, np.zeros_like(inner), np.zeros_like(outer)
+        given = [np.ascontiguousarray(x, np.float32) for x in (inner, outer)]
+        total, (d_inner, d_outer) = 0.0, map(np.zeros_like, given)
         for draws in self.blocks:
-            total += entry(draws.shape[1], len(inner) - 1, draws, inner, outer, d_inner, d_outer)
+            total += entry(draws.shape[1], len(inner) - 1, draws, *given, d_inner, d_outer)
         return total / self.count, d_inner.astype(float) / self.count, d_outer.astype(float) / self.count
 
 
@@ -73,7 +73,7 @@ def _sum(count: int, n: int, at: int, at_inner: int, at_outer: int, at_d_inner: 
         for row in range(count):
             misses[j, row] += draws[n + 1 + j, row]
             squares += misses[j, row] * misses[j, row]
-        total += squares
+        total += float(squares)
 
     # This holds the derivatives by `pulled` at first, and ends as those by `inputs`.
     back = np.dot(inner[:n].T, misses)
