@@ -93,7 +93,7 @@ def theirs(peer: str, task: Task, settings: dict[str, float], scratch: Path) -> 
     return figures | {"scores": scores, "gradient": gradient, "wall": wall - figures["choosing"], "memory": memory}
 
 
-def compare(name: str, seeds: int, whole: bool, scratch: Path) -> list[dict[str, Any]]:
+def compare(name: str, seeds: int, scratch: Path) -> list[dict[str, Any]]:
     (arguments, settings), rows = PROBLEMS[name], list[dict[str, Any]]()
 
     def add(program: str, seed: int, found: dict[str, Any]) -> None:
@@ -109,17 +109,6 @@ def compare(name: str, seeds: int, whole: bool, scratch: Path) -> list[dict[str,
         add("epidence", seed, ours(arguments, seed, scratch))
         for peer, (_, adaptive) in PEERS.items():
             if adaptive and task.walk:
-                continue
-            if peer == "Stan, rk45" and name == "musa2021" and not whole:
-                # The same sampler on the same posterior needs as many gradients as it did with fixed steps.
-                brief = theirs(peer, task, settings | {"seed": seed, "warmup": 20, "draws": 20, "depth": 7}, scratch)
-                same = rows[-1]
-                found = {key: brief[key] for key in ("gradient", "error", "tolerance")}
-                add(
-                    f"{peer}, projected",
-                    seed,
-                    found | {"ess": same["ess"], "sampling": brief["gradient"] * same["gradients"] / CORES},
-                )
                 continue
             fewer = {"draws": FEWER_DRAWS} if peer != "NumPyro, fixed step" and name != "school" else {}
             found = theirs(peer, task, settings | fewer | {"seed": seed}, scratch)
@@ -154,11 +143,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", choices=PROBLEMS)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--whole", action="store_true", help="run Stan's rk45 on musa2021 to the end, which is slow")
     given = parser.parse_args()
     for name in given.problems or PROBLEMS:
         with tempfile.TemporaryDirectory() as scratch:
-            rows = pd.DataFrame(compare(name, given.seeds, given.whole, Path(scratch)))
+            rows = pd.DataFrame(compare(name, given.seeds, Path(scratch)))
         print(f"\n{name}\n\n{to_markdown(table(rows))}", flush=True)
 
 
