@@ -24,7 +24,7 @@ def measured(command: Sequence[object], **environment: str) -> tuple[float, floa
     # Python's own bytecode is part of a warm cache.
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
     with tempfile.TemporaryFile() as log:
-        began, peak = time.perf_counter(), 0.0
+        began, peak, resident = time.perf_counter(), 0.0, 0
         process = psutil.Popen([str(word) for word in command], env=environment, stdout=log, stderr=log)
         while True:
             try:
@@ -32,7 +32,10 @@ def measured(command: Sequence[object], **environment: str) -> tuple[float, floa
                 break
             except psutil.TimeoutExpired:
                 with contextlib.suppress(psutil.Error):
-                    peak = max(peak, sum(p.memory_full_info().pss for p in (process, *process.children(True))))
+                    family = (process, *process.children(True))
+                    # Counting shared pages takes about 20 ms a process from the work timed, so it waits for a new high.
+                    if (now := sum(p.memory_info().rss for p in family)) > 1.01 * resident:
+                        peak, resident = max(peak, sum(p.memory_full_info().pss for p in family)), now
         if code not in (0, 3):
             log.seek(0)
             raise SystemExit(log.read().decode(errors="replace")[-4000:])

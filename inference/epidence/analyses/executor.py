@@ -12,6 +12,15 @@ from epidence.solver.native import cores
 
 _CONNECT_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(("EPIDENCE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Local workers use every core, so Dask's watching of them comes out of the fits' time.
+_LOCAL_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "10s",
+    # Dask's default hands memory back after every large array, which slows a fit by a tenth.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -71,9 +80,7 @@ def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
                 ) from None
         else:
             inherited = {name: value for name, value in os.environ.items() if name.startswith("EPIDENCE_")}
-            stack.enter_context(
-                dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"})
-            )
+            stack.enter_context(dask.config.set(_LOCAL_DASK))
             options = {
                 "threads_per_worker": 1,
                 "dashboard_address": None,
