@@ -7,8 +7,11 @@ Each program runs as a process of its own. Its first seed starts with an empty c
 
 import argparse
 import json
+import shutil
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,7 @@ from peers.with_pymc_ode import one_gradient
 from timing import measured
 
 from epidence.fitting.folder import load
+from epidence.fitting.result import Result
 from epidence.language.priors import Array
 from epidence.reporting.tables import to_markdown
 
@@ -54,18 +58,21 @@ def mixing(scores: Array, reference: Array) -> dict[str, float]:
     }
 
 
+def _scores(result: Result) -> Array:
+    return result.problem.unknowns.scores(result.values).reshape(result.record["chains"], result.record["draws"], -1)
+
+
 def ours(arguments: list[str], seed: int, scratch: Path) -> dict[str, Any]:
-    out, cache = (
-        scratch / f"run{seed}",
-        {"EPIDENCE_CACHE": str(scratch / "ours"), "PYTENSOR_FLAGS": f"base_compiledir={scratch}/pt"},
-    )
+    out, home = scratch / f"run{seed}", scratch / "epidence"
+    shutil.rmtree(out, ignore_errors=True)
+    cache = {"EPIDENCE_CACHE": str(home / "solvers"), "PYTENSOR_FLAGS": f"base_compiledir={home}/pytensor"}
     wall, memory = measured(
         [sys.executable, "-m", "epidence", "fit", *arguments, "--seed", seed, "--out", out], **cache
     )
     result = load(out)
-    record, scores = result.record, result.problem.unknowns.scores(result.values)
+    record = result.record
     return {
-        "scores": scores.reshape(record["chains"], record["draws"], -1),
+        "scores": _scores(result),
         "sampling": record["seconds"]["sampling"],
         "gradient": CORES * record["seconds"]["chains"] / record["gradients"],
         "error": record["solver"]["halving_change"],
@@ -96,25 +103,36 @@ def theirs(peer: str, task: Task, settings: dict[str, float], scratch: Path) -> 
 def compare(name: str, seeds: int, scratch: Path) -> list[dict[str, Any]]:
     (arguments, settings), rows = PROBLEMS[name], list[dict[str, Any]]()
 
-    def add(program: str, seed: int, found: dict[str, Any]) -> None:
-        found |= mixing(found.pop("scores"), reference) if "scores" in found else {}
-        rows.append({"problem": name, "program": program, "seed": seed} | found)
+    def add(program: str, seed: int, run: Callable[[], dict[str, Any]], cold: bool = False) -> None:
+        """Runs a program, unless `scratch` holds its row."""
+        kept = scratch / f"{program} {seed}.json"
+        if not kept.exists():
+            if cold:
+                shutil.rmtree(scratch / program, ignore_errors=True)
+            found = run()
+            found |= mixing(found.pop("scores"), _scores(load(scratch / "run0"))) if "scores" in found else {}
+            found |= {"cold": found["wall"], "wall": np.nan, "memory": np.nan} if cold else {}
+            kept.write_text(json.dumps(found))
+        rows.append({"problem": name, "program": program, "seed": seed} | json.loads(kept.read_text()))
         print(rows[-1], file=sys.stderr, flush=True)
 
     # Our first run compiles as it samples, so it gives only the cold time, and the draws that all are held to.
-    cold = ours(arguments, 0, scratch)
-    reference, task = cold["scores"], Task(load(scratch / "run0"))
-    add("epidence", 0, {"cold": cold["wall"], "verdict": cold["verdict"]})
+    add(
+        "epidence",
+        0,
+        lambda: {k: v for k, v in ours(arguments, 0, scratch).items() if k in ("wall", "verdict")},
+        cold=True,
+    )
+    task = Task(load(scratch / "run0"))
     for seed in range(1, seeds + 1):
-        add("epidence", seed, ours(arguments, seed, scratch))
+        add("epidence", seed, partial(ours, arguments, seed, scratch))
         for peer, (_, adaptive) in PEERS.items():
             if adaptive and task.walk:
                 continue
             fewer = {"draws": FEWER_DRAWS} if peer != "NumPyro, fixed step" and name != "school" else {}
-            found = theirs(peer, task, settings | fewer | {"seed": seed}, scratch)
-            add(peer, seed, found | ({"cold": found.pop("wall"), "memory": np.nan} if seed == 1 else {}))
+            add(peer, seed, partial(theirs, peer, task, settings | fewer | {"seed": seed}, scratch), cold=seed == 1)
     if not task.walk:
-        add("pymc.ode", 0, one_gradient(task.result))
+        add("pymc.ode", 0, partial(one_gradient, task.result))
     return rows
 
 
@@ -143,10 +161,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", choices=PROBLEMS)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument(
+        "--keep", type=Path, help="a folder that keeps finished runs, so that a rerun goes on from them"
+    )
     given = parser.parse_args()
     for name in given.problems or PROBLEMS:
-        with tempfile.TemporaryDirectory() as scratch:
-            rows = pd.DataFrame(compare(name, given.seeds, Path(scratch)))
+        with tempfile.TemporaryDirectory() as passing:
+            scratch = (given.keep or Path(passing)).resolve() / name
+            scratch.mkdir(parents=True, exist_ok=True)
+            rows = pd.DataFrame(compare(name, given.seeds, scratch))
         print(f"\n{name}\n\n{to_markdown(table(rows))}", flush=True)
 
 
