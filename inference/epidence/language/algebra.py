@@ -5,7 +5,18 @@ from typing import Any
 
 import sympy
 
-from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, ZERO, Node, fold, substitute, symbol, symbols
+from epidence.language.expression import (
+    POPULATION,
+    SWITCH_TIME,
+    TIME,
+    ZERO,
+    Node,
+    fold,
+    halves,
+    substitute,
+    symbol,
+    symbols,
+)
 from epidence.language.model import Model, ReproductionNumber
 from epidence.language.next_generation import next_generation
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX, parse_expression
@@ -22,6 +33,7 @@ _OPERATIONS: dict[str, Any] = {
     "min": sympy.Function("min"),
     "max": sympy.Function("max"),
     "ge": lambda a, b: sympy.Function("step")(b),
+    "dot": lambda *args: sympy.Add(*map(sympy.Mul, *halves(args))),
     **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos")},
 }
 

@@ -8,6 +8,8 @@ from epidence.language.expression import (
     Node,
     apply,
     dependants,
+    dot,
+    halves,
     number,
     ordered,
     substitute,
@@ -67,8 +69,18 @@ def pullback(
         weights[root] = weights.get(root, ZERO) + weight
     leaves = set(inputs)
     live = dependants(weights, leaves)
+    # What dots pass back is gathered into dots, so that the derivative of a matrix product is one too.
+    columns: dict[Node, list[tuple[Node, Node]]] = {}
     for node in reversed(ordered(weights, leaves)):
+        if node in columns:
+            weights[node] = weights.get(node, ZERO) + dot(reversed(columns.pop(node)))
         if node in leaves or node not in live or weights.get(node, ZERO) is ZERO:
+            continue
+        if node.op == "dot":
+            first, second = halves(node.args)
+            for position, (arg, other) in enumerate(zip(node.args, (*second, *first), strict=True)):
+                if arg in live and not held(node, position):
+                    columns.setdefault(arg, []).append((other, weights[node]))
             continue
         for position, (arg, share) in enumerate(zip(node.args, _shares(node, weights[node]), strict=True)):
             if arg in live and not held(node, position):
@@ -91,7 +103,8 @@ def per_infected(flux: Node, infected: Sequence[Node]) -> list[Node]:
             return position == 1
         if node.op == "pow":
             return node.args[1].op == "number" and node.args[1].value < 0
-        return node.op == "mul" and node.args[position] not in vanishing and node.args[1 - position] in vanishing
+        partner = node.args[position - len(node.args) // 2]
+        return node.op in ("mul", "dot") and node.args[position] not in vanishing and partner in vanishing
 
     return pullback([(flux, ONE)], infected, held)
 

@@ -19,6 +19,7 @@ from epidence.language.model import (
     Flow,
     Model,
     Parameter,
+    Part,
     Series,
     Walk,
 )
@@ -99,6 +100,7 @@ def check_model(document: Document) -> Model:
         document=document,
         structure=structure,
         changes=changes,
+        parts={name: Part(name, name) for name in compartments},
     )
 
 

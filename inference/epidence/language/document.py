@@ -1,10 +1,13 @@
 """A model file as TOML, with the line that each entry came from."""
 
+import copy
+import hashlib
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from typing import Any
 
 import tomli_w
@@ -15,6 +18,8 @@ FORMAT = 1
 # How a model becomes equations. A result folder keeps the rules that it was fitted under, so that its trajectories
 # never move. Under 1, queues of reports start as if the epidemic were flat, and a switch moves to the solver's grid.
 RULES = 2
+# Where a result folder keeps the files that its model names.
+KEPT_FILES = "model-files"
 
 type Key = tuple[str, ...]
 
@@ -56,6 +61,8 @@ class Document:
     content: dict[str, Any]
     places: dict[Key, Place]
     rules: int = RULES
+    #: The contents of the files that entries name, by (section, entry). They are read once, with the model file.
+    files: Mapping[Key, bytes] = field(default_factory=dict)
 
     def place(self, *key: str) -> Place:
         while key and key not in self.places:
@@ -73,13 +80,29 @@ class Document:
             elif name != "extends":
                 content[name] = value
         kept = {key: place for key, place in base.places.items() if key[:2] not in replaced}
-        return Document(self.label, content, kept | self.places, base.rules)
+        files = {key: data for key, data in base.files.items() if key not in replaced} | dict(self.files)
+        return Document(self.label, content, kept | self.places, base.rules, files)
 
     def with_entry(self, section: str, name: str, entry: Any, place: Place) -> "Document":
         return Document(self.label, {section: {name: entry}}, {(section, name): place}).extending(self)
 
     def text(self) -> str:
         return tomli_w.dumps({"format": FORMAT} | self.content | {"format": FORMAT})
+
+    def fingerprint(self) -> str:
+        """The text, with a hash of each file that it names."""
+        return self.text() + "".join(hashlib.sha256(self.files[key]).hexdigest() for key in sorted(self.files))
+
+    def stored(self) -> dict[str, bytes]:
+        """By relative path, model.toml and copies of the files that it names. Written to a folder, they stand alone."""
+        content, copies = copy.deepcopy(self.content), dict[str, bytes]()
+        for (section, name), data in self.files.items():
+            own = PurePosixPath(content[section][name]["file"].strip().replace("\\", "/")).name
+            taken = {path.casefold() for path, other in copies.items() if other != data}
+            while (path := f"{KEPT_FILES}/{own}").casefold() in taken:
+                own = f"_{own}"
+            content[section][name]["file"], copies[path] = path, data
+        return {"model.toml": Document(self.label, content, {}).text().encode()} | copies
 
 
 def parse_document(text: str, label: str) -> Document:

@@ -29,6 +29,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "ge": lambda a, b: np.greater_equal(a, b) * 1.0,
+    "dot": lambda *args: sum(map(np.multiply, *halves(args))),
 }
 
 
@@ -85,6 +86,8 @@ def apply(op: str, *args: Node) -> Node:
     if all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             return number(NUMPY[op](*(arg.value for arg in args)))
+    if op == "dot":
+        return dot(zip(*halves(args), strict=True))
     a, b = args[0], args[-1]
     if (op in ("add", "sub") and b is ZERO) or (op in ("mul", "div", "pow") and b is ONE):
         return a
@@ -101,6 +104,28 @@ def apply(op: str, *args: Node) -> Node:
 
 def total(terms: Iterable[Node]) -> Node:
     return sum(terms, ZERO)
+
+
+def dot(pairs: Iterable[tuple[Node, Node]]) -> Node:
+    """The sum of weight × value: one row of a matrix product. Its arguments are the weights, and then the values."""
+    kept = [pair for pair in pairs if ZERO not in pair]
+    if len(kept) < 2 or all(weight.op == value.op == "number" for weight, value in kept):
+        return total(weight * value for weight, value in kept)
+    return _node("dot", (*(weight for weight, _ in kept), *(value for _, value in kept)))
+
+
+def halves[T](args: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
+    """A dot's weights and its values."""
+    return args[: len(args) // 2], args[len(args) // 2 :]
+
+
+def without_dots(roots: Sequence[Node]) -> list[Node]:
+    """The same expressions in sums and products alone."""
+    return fold(
+        roots,
+        lambda node: node,
+        lambda op, *args: total(map(Node.__mul__, *halves(args))) if op == "dot" else apply(op, *args),
+    )
 
 
 def ordered(roots: Iterable[Node], leaves: Container[Node] = ()) -> list[Node]:

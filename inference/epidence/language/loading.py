@@ -3,15 +3,17 @@
 import dataclasses
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
 from epidence.files import PathLike, bundled
+from epidence.language.attachments import with_files
 from epidence.language.checking import check_model
 from epidence.language.diseases import with_disease
-from epidence.language.document import RULES, Document, Place, parse_document
+from epidence.language.document import RULES, Document, Key, Place, parse_document
 from epidence.language.entries import Entry
 from epidence.language.model import Model
 
@@ -36,10 +38,18 @@ def load_model(source: PathLike) -> Model:
         return check_model(_flattened(path, (), plain=True))
 
 
-def model_from_text(text: str, label: str = "model", rules: int = RULES) -> Model:
+def model_from_text(text: str, label: str = "model", rules: int = RULES, folder: Path | None = None) -> Model:
+    """The files that the text names are read from `folder`."""
     if rules not in range(1, RULES + 1):
         raise InputError(f"{label} was fitted under rules {rules}, by a newer epidence. Upgrade epidence.")
-    return check_model(dataclasses.replace(parse_document(text, label), rules=rules))
+    document = dataclasses.replace(parse_document(text, label), rules=rules)
+    return check_model(with_files(document, folder) if folder else document)
+
+
+@lru_cache(maxsize=16)
+def restored(text: str, label: str, rules: int, files: tuple[tuple[Key, bytes], ...]) -> Model:
+    """A model that has travelled to another process."""
+    return check_model(dataclasses.replace(parse_document(text, label), rules=rules, files=dict(files)))
 
 
 def _find(name: str, folder: Path, besides: Path | None = None) -> Path | None:
@@ -56,7 +66,7 @@ def _find(name: str, folder: Path, besides: Path | None = None) -> Path | None:
 def _flattened(path: Path, descendants: tuple[Path, ...], plain: bool = False) -> Document:
     """With `plain`, a bundled base leaves out those infected before day 0, and the names that count them."""
     label = path.name if path.parent == bundled("models") else str(path)
-    document = parse_document(decode(read_bytes(path, MAX_BYTES), label), label)
+    document = with_files(parse_document(decode(read_bytes(path, MAX_BYTES), label), label), path.parent)
     document.content.setdefault("name", path.stem)
     extends = Entry(document, (), document.content)["extends"]
     if not extends:

@@ -1,12 +1,13 @@
 """A checked model. Its expressions have their definitions written out, and are trusted from here on."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from epidence.language.covariates import Covariate
 from epidence.language.document import Document
-from epidence.language.expression import Node, symbol
+from epidence.language.expression import ONE, Node, symbol, total
 from epidence.language.priors import Prior
 from epidence.language.roles import Role
 
@@ -15,10 +16,50 @@ DEFAULT_DISTRIBUTION, SUSTAINED = "NegativeBinomial", "sustained"
 # The share of a week's growth in infections that carries on to the next.
 WEEKLY_PERSISTENCE = 0.7
 
+# What a series' distribution takes besides its level. Results call each <key>_<series>.
+SHAPES = {
+    DEFAULT_DISTRIBUTION: ("dispersion",),
+    "Poisson": (),
+    "Binomial": (),
+    "BetaBinomial": ("concentration",),
+    "Normal": ("noise",),
+    "LogNormal": ("noise",),
+    "StudentT": ("noise", "nu"),
+}
+
+#: (dimension, level) pairs, in the order of [strata].
+type Levels = tuple[tuple[str, str], ...]
+
 
 @dataclass(frozen=True)
-class Flow:
+class Named:
+    """Something that [strata] may have repeated: `gamma[child]` has the `template` gamma, which the file names."""
+
     name: str
+    template: str = field(default="", kw_only=True)
+    levels: Levels = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "template", self.template or self.name)
+
+
+@dataclass(frozen=True)
+class Part(Named):
+    """A compartment as the solver has it. `whole` is E[child] for the stage E[child].2, and else its own name."""
+
+    whole: str
+
+
+@dataclass(frozen=True)
+class Stay:
+    """An Erlang stay. People pass through the `stages` in order, and leave each at the rate `pace`."""
+
+    stages: tuple[str, ...]
+    pace: Node
+
+
+@dataclass(frozen=True)
+class Flow(Named):
     source: str | None
     target: str | None
     rate: Node
@@ -59,21 +100,38 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Parameter:
-    name: str
+class Pool:
+    """On the `scale` "log", "logit" or "linear", a level is normal round the parameter `shared`, with the parameter
+    `spread` as its sd.
+    """
+
+    shared: str
+    spread: str
+    scale: str
+
+
+@dataclass(frozen=True)
+class Parameter(Named):
+    """A level with a `pool` is estimated, and the pool is its prior: `prior` is then only a guide to its size."""
+
     value: float
     prior: Prior | None = None
     range: tuple[float, float] | None = None
     reason: str = ""
     walk: Walk | None = None
     role: Role | None = None
+    pool: Pool | None = None
 
 
 @dataclass(frozen=True)
-class Series:
-    """How the model explains a series: as a sum of flows, or else as a level."""
+class Series(Named):
+    """How the model explains a series: as a sum of flows, or else as a level.
 
-    name: str
+    `delay` is the mean wait. It is a gamma wait if it has a `delay_sd`, and else one of equal exponential `stages`.
+    `trials` is a column of the data, or a fixed number. `weights` multiply the flows one by one, where a series adds
+    up levels that are reported differently.
+    """
+
     flows: tuple[str, ...]
     level: Node | None
     fraction: Node
@@ -82,6 +140,17 @@ class Series:
     weekday: Prior | None = None
     distribution: str = DEFAULT_DISTRIBUTION
     stages: int = 1
+    delay_sd: Node | None = None
+    noise: Prior | float | None = None
+    nu: Prior | float | None = None
+    concentration: Prior | float | None = None
+    trials: str | float | None = None
+    weights: tuple[Node, ...] = ()
+
+    @property
+    def shapes(self) -> dict[str, Prior | float]:
+        """What its distribution takes besides the level, by key."""
+        return {key: getattr(self, key) for key in SHAPES[self.distribution]}
 
 
 @dataclass(frozen=True)
@@ -183,6 +252,45 @@ class Model:
     document: Document
     structure: Structure
     changes: tuple[Change, ...] = ()
+    #: Each dimension's levels.
+    strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    #: What each of `compartments` is a copy or a stage of.
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    #: By the name of the whole, such as E[child]. `initial` fills the stages equally, and the solver balances them.
+    stays: Mapping[str, Stay] = field(default_factory=dict)
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Nodes are compared by identity, so a model travels as its document."""
+        from epidence.language.loading import restored
+
+        document = self.document
+        return restored, (document.text(), document.label, document.rules, tuple(document.files.items()))
+
+    @cached_property
+    def wholes(self) -> dict[str, tuple[str, ...]]:
+        """The compartments as users see them, each with its stages: the columns of a simulation."""
+        return _gathered((self.parts[name].whole, name) for name in self.compartments)
+
+    @cached_property
+    def sums(self) -> dict[str, tuple[str, ...]]:
+        """The compartments that each name adds up: a whole's stages, and under the file's own name every level."""
+        return _gathered((self.parts[name].template, name) for name in self.compartments) | self.wholes
+
+    @cached_property
+    def copies(self) -> dict[str, tuple[str, ...]]:
+        """The levels of each parameter that has some."""
+        return _gathered((p.template, name) for name, p in self.parameters.items() if p.levels)
+
+    def signal(self, series: Series) -> Node:
+        """What a series would report without its delay."""
+        fluxes = (self._fluxes[name] for name in series.flows)
+        weights = series.weights or [ONE] * len(series.flows)
+        return series.fraction * (series.level or total(w * flux for w, flux in zip(weights, fluxes, strict=True)))
+
+    @cached_property
+    def _fluxes(self) -> dict[str, Node]:
+        return {flow.name: flow.flux for flow in self.flows}
 
     @cached_property
     def susceptible(self) -> tuple[str, ...]:
@@ -207,16 +315,23 @@ class Model:
     @cached_property
     def dead(self) -> tuple[str, ...]:
         """The compartments that reported deaths lead to."""
-        fatal = self.series["deaths"].flows if "deaths" in self.series else ()
+        fatal = {name for series in self.series.values() if series.template == "deaths" for name in series.flows}
         return tuple(dict.fromkeys(flow.target for flow in self.flows if flow.name in fatal and flow.target))
 
     @cached_property
     def running(self) -> list[Node]:
         """The expressions of flows and series, which act after day 0."""
-        observed = [node for s in self.series.values() for node in (s.level, s.fraction, s.delay) if node]
-        return [*(flow.rate for flow in self.flows), *observed]
+        observed = [(s.level, s.fraction, s.delay, s.delay_sd, *s.weights) for s in self.series.values()]
+        return [*(flow.rate for flow in self.flows), *(node for nodes in observed for node in nodes if node)]
 
     @cached_property
     def expressions(self) -> list[Node]:
         """Everything that the solver computes."""
         return [*self.running, *self.initial.values()]
+
+
+def _gathered(pairs: Iterable[tuple[str, str]]) -> dict[str, tuple[str, ...]]:
+    found: dict[str, list[str]] = {}
+    for key, name in pairs:
+        found.setdefault(key, []).append(name)
+    return {key: tuple(names) for key, names in found.items()}
