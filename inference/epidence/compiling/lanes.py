@@ -1,5 +1,6 @@
-"""A Numba type of eight floats, so that a kernel's source also compiles to solve eight draws at once."""
+"""A Numba type of several floats, so that a kernel's source also compiles to solve several draws at once."""
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -8,89 +9,110 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from epidence.compiling.numba_internals import Conversion, get_or_insert_function
+from epidence.compiling import simd
+from epidence.compiling.numba_internals import Conversion, array_data
 
 WIDTH = 8
-
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_FLAGS = ("contract", "reassoc", "arcp", "nsz")
 
 
 class Lanes(types.Type):
     """A number stands for itself in every lane."""
 
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"lanes{width}")
+
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-LANES = Lanes("lanes")
+class _View(types.Type):
+    """Floats in memory, read and written `width` at a time. They need no alignment, but are faster with it."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"view{width}")
+
+
+LANES = Lanes(WIDTH)
 
 
 @register_model(Lanes)
-class _Model(models.PrimitiveModel):
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, simd.vector(kind.width))
+
+
+@register_model(_View)
+class _ViewModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, simd.vector(kind.width).as_pointer())
 
 
 @lower_cast(types.Number, Lanes)
 def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    first = builder.insert_element(
-        _VECTOR(None), context.cast(builder, value, source, types.float64), ir.IntType(32)(0)
-    )
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return simd.broadcast(builder, context.cast(builder, value, source, types.float64), target.width)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def build(builder: Any, *values: Any) -> Any:
-        prototype = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
-        return builder.call(get_or_insert_function(builder.module, prototype, f"llvm.{name}.v{WIDTH}f64"), values)
-
-    return build
+@type_callable(operator.getitem)
+def _type_read(context: Any) -> Any:
+    return lambda view, index: Lanes(view.width) if isinstance(view, _View) else None
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, *values: getattr(builder, name)(*values, flags=_FLAGS)
+@type_callable(operator.setitem)
+def _type_write(context: Any) -> Any:
+    return lambda view, index, value: types.none if isinstance(view, _View) else None
 
 
-def _operator(function: Any, build: Callable[..., Any]) -> None:
+@lower_builtin(operator.getitem, _View, types.Integer)
+def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(builder.gep(values[0], [values[1]]), align=8)
+
+
+@lower_builtin(operator.setitem, _View, types.Integer, types.Any)
+def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = context.cast(builder, values[2], signature.args[2], Lanes(signature.args[0].width))
+    builder.store(value, builder.gep(values[0], [values[1]]), align=8)
+
+
+def _lowering(op: str) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return simd.apply(builder, op, *(context.cast(builder, x, kind, signature.return_type) for x, kind in pairs))
+
+    return lower
+
+
+def _operator(function: Any, op: str) -> None:
     @type_callable(function)
     def _(context: Any) -> Any:
-        return lambda *kinds: LANES if LANES in kinds else None
+        return lambda *kinds: next((kind for kind in kinds if isinstance(kind, Lanes)), None)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return build(
-            builder, *(context.cast(builder, x, kind, LANES) for x, kind in zip(values, signature.args, strict=True))
-        )
-
-    pairs = [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]
-    for kinds in [(Lanes,)] if function is operator.neg else pairs:
-        lower_builtin(function, *kinds)(lower)
+    for kinds in [(Lanes,)] if op == "neg" else [(Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)]:
+        lower_builtin(function, *kinds)(_lowering(op))
 
 
-for _function, _build in {
-    operator.add: _arithmetic("fadd"),
-    operator.iadd: _arithmetic("fadd"),
-    operator.sub: _arithmetic("fsub"),
-    operator.mul: _arithmetic("fmul"),
-    operator.truediv: _arithmetic("fdiv"),
-    operator.neg: _arithmetic("fneg"),
-    operator.pow: _llvm("pow"),
-    operator.ge: lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">=", a, b), _VECTOR),
-}.items():
-    _operator(_function, _build)
+for _name in ("add", "iadd", "sub", "mul", "truediv", "neg", "pow", "ge"):
+    _operator(getattr(operator, _name), {"iadd": "add", "truediv": "div"}.get(_name, _name))
 
 
-def _generator(name: str) -> Callable[..., Any]:
-    return lambda context, builder, signature, values: _llvm(name)(builder, *values)
+@functools.cache
+def functions(width: int) -> dict[str, Any]:
+    """What a kernel's source calls. `view` takes a pointer or an array whose lanes alternate."""
+    kind = Lanes(width)
 
+    def unary(op: str) -> Any:
+        return intrinsic(lambda context, a: (kind(kind), _lowering(op)))
 
-def _unary(name: str) -> Any:
-    return intrinsic(lambda context, a: (LANES(LANES), _generator(name)))
+    def binary(op: str) -> Any:
+        return intrinsic(lambda context, a, b: (kind(kind, kind), _lowering(op)))
 
+    def view(context: Any, floats: Any) -> Any:
+        def generate(target: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+            first = array_data(target, builder, floats, values[0]) if isinstance(floats, types.Array) else values[0]
+            return builder.bitcast(first, simd.vector(width).as_pointer())
 
-def _binary(name: str) -> Any:
-    return intrinsic(lambda context, a, b: (LANES(LANES, LANES), _generator(name)))
+        return _View(width)(floats), generate
 
-
-FUNCTIONS = {name: _unary(name) for name in ("exp", "log", "sqrt", "sin", "cos")}
-FUNCTIONS |= {"min": _binary("minnum"), "max": _binary("maxnum")}
+    found = {op: unary(op) for op in ("exp", "log", "sqrt", "sin", "cos")} | {op: binary(op) for op in ("min", "max")}
+    return found | {"view": intrinsic(view), "WIDTH": width}

@@ -86,8 +86,10 @@ class _Writer:
             return f"({node.value!r})" if node.value < 0 else repr(node.value)
         return _TEMPLATES[node.op].format(*args) if node.op in _TEMPLATES else f"{node.op}({', '.join(args)})"
 
-    def open(self, header: str) -> None:
-        self.line(header, "h = 1.0 / steps")
+    def open(self, name: str, arguments: str) -> None:
+        """An argument that ends in * is a pointer."""
+        pointers = re.findall(r"(\w+)\*", arguments)
+        self.line(f"def {name}({arguments.replace('*', '_')}):", *(f"{x} = view({x}_)" for x in pointers))
         self.line(*(f"{self.names[node]} = p[{index}]" for index, node in enumerate(self.constants)))
         self.solve_growths()
         self.compute(self.hoisted, keep=True)
@@ -95,10 +97,10 @@ class _Writer:
     def solve_growths(self) -> None:
         for j, (name, growth) in enumerate(self.system.growths.items()):
             size = growth.size
-            self.line(f"a{j}, left{j}, right{j} = zeros(({size}, {size})), zeros({size}), zeros({size})")
+            self.line(f"room{j} = zeros(({size} + 2) * {size} * WIDTH + WIDTH)", f"a{j} = view(room{j})")
             texts = self.compute(list(growth.entries.values()))
-            self.line(*(f"a{j}[{i}, {k}] = {text}" for (i, k), text in zip(growth.entries, texts, strict=True)))
-            self.line(f"growth{j} = leading(a{j}, left{j}, right{j})")
+            self.line(*(f"a{j}[{i * size + k}] = {text}" for (i, k), text in zip(growth.entries, texts, strict=True)))
+            self.line(f"solve_growth(room{j}, {size}, WIDTH)", f"growth{j} = a{j}[{(size + 2) * size}]")
             self.names[symbol(name)] = f"growth{j}"
 
     def begin_piece(self, backwards: bool = False) -> None:
@@ -134,8 +136,10 @@ class _Writer:
             f"t = {self.origin} + (step + 0.5 * ((stage + 1) >> 1)) * h",
         )
 
-    def source(self) -> str:
-        return "\n".join([*self.lines, "    return 0.0", ""])
+    def source(self, result: str = "0.0") -> str:
+        # A view does not keep its array alive, so the last line uses them all.
+        rooms = "".join(f" + 0 * len(room{j})" for j in range(len(self.system.growths)))
+        return "\n".join([*self.lines, f"    return {result}{rooms}", ""])
 
 
 def tape_width(system: System) -> int:
@@ -147,7 +151,8 @@ def forward_source(system: System) -> str:
     """Solve from day 0 to `days`. `record` is 1 to fill the tape."""
     w = _Writer(system)
     n, width, counters = len(w.states), len(system.outputs), range(len(system.counters))
-    w.open("def forward(p, v, days, steps, states, out, tape, record):")
+    w.open("forward", "p*, v*, days, steps, states*, out*, tape*, record")
+    w.line("h = 1.0 / steps")
     w.line(*(f"states[{i}] = {text}" for i, text in enumerate(w.compute(system.initial))))
     w.line(*(f"out[{k}] = 0.0" for k in counters))
     w.line("at = 0", "for day in range(days + 1):")
@@ -194,7 +199,8 @@ def adjoint_source(system: System) -> str:
     def accumulate(names: Sequence[str], texts: Sequence[str]) -> None:
         w.line(*(f"{name} += {text}" for name, text in zip(names, texts, strict=True) if text != repr(ZERO.value)))
 
-    w.open("def adjoint(p, v, days, steps, states, tape, d_out, d_p, d_v):")
+    w.open("adjoint", "p*, v*, days, steps, states*, tape*, d_out*, d_p*, d_v*")
+    w.line("h = 1.0 / steps")
     w.line(*(f"{name} = 0.0" for name in (*sums[: len(hoisted)], *(f"d_x{i}" for i in w.taped))))
     if system.breaks:
         w.line("at = 0", "for day in range(days):")
@@ -235,7 +241,8 @@ def adjoint_source(system: System) -> str:
     ends = [(system.initial[i], f"d_x{i}") for i in w.taped] + list(zip(hoisted, sums, strict=False))
     for j, (name, growth) in enumerate(system.growths.items()):
         w.line(f"d_growth{j} = {pull(ends[: len(w.taped) + len(hoisted)], [symbol(name)])[0]}")
-        ends += [(entry, f"(d_growth{j} * left{j}[{i}] * right{j}[{k}])") for (i, k), entry in growth.entries.items()]
+        left, right = growth.size**2, growth.size * (growth.size + 1)
+        ends += [(x, f"(d_growth{j} * a{j}[{left + i}] * a{j}[{right + k}])") for (i, k), x in growth.entries.items()]
     w.line(*(f"d_p[{j}] = {text}" for j, text in enumerate(pull(ends, parameters))))
     return w.source()
 
@@ -250,12 +257,14 @@ def rates_source(system: System) -> str:
     return "\n".join([*w.lines, f"    return [{', '.join(texts)}]", ""])
 
 
-def pace_source(system: System) -> str:
+def pace_source(system: System, in_lanes: bool = False) -> str:
     """The fastest rate at which any state empties, from the initial state, at the first and the last day's rates."""
     w = _Writer(system)
-    w.open("def pace(p, v, days, steps):")
+    w.open("pace", "p*, v*, days, result*" if in_lanes else "p*, v*, days, steps")
     w.line(*(f"{w.names[node]} = {text}" for node, text in zip(w.states, w.compute(system.initial), strict=True)))
     w.line("fastest = 0.0", "for end in range(2):", "t = middle = end * days * 1.0")
     w.line(*(f"{w.names[node]} = v[end * days * {len(w.today)} + {j}]" for j, node in enumerate(w.today)))
     w.line(*(f"fastest = max(fastest, {text})" for text in w.compute(list(dict.fromkeys(system.exits)))))
-    return "\n".join([*w.lines, "    return fastest", ""])
+    w.depth = 1
+    w.line(*["result[0] = fastest"] * in_lanes)
+    return w.source("0.0" if in_lanes else "fastest")

@@ -101,3 +101,16 @@ def leading(matrix: Any, left: Any, right: Any) -> float:
         for j in range(n):
             value += left[i] * matrix[i, j] * right[j]
     return value
+
+
+@jit
+def solve_growth(room: Any, n: int, width: int) -> None:
+    """`room` holds the matrix, and takes the left and right eigenvectors and the eigenvalue. Lanes alternate in it."""
+    matrix, left, right = np.empty((n, n)), np.empty(n), np.empty(n)
+    for lane in range(width):
+        for i in range(n):
+            for j in range(n):
+                matrix[i, j] = room[(i * n + j) * width + lane]
+        room[(n + 2) * n * width + lane] = leading(matrix, left, right)
+        for i in range(n):
+            room[(n * n + i) * width + lane], room[(n * n + n + i) * width + lane] = left[i], right[i]

@@ -4,14 +4,14 @@ import hashlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epidence.compiling import lanes
-from epidence.compiling.native import Native, compiled
+from epidence.compiling import lanes, simd
+from epidence.compiling.native import Native, compiled, inline
 from epidence.compiling.threads import in_chunks
 from epidence.solver import batch, generation, growth
 from epidence.solver.system import System
@@ -22,7 +22,7 @@ type Array = NDArray[np.float64]
 _FEWEST_FOR_LANES = 256
 
 _FUNCTIONS: dict[str, Any] = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
-_FUNCTIONS |= {"zeros": np.zeros, "leading": growth.leading}
+_FUNCTIONS |= {"zeros": np.zeros, "solve_growth": growth.solve_growth, "view": inline(lambda x: x), "WIDTH": 1}
 
 
 class Kernel:
@@ -40,18 +40,28 @@ class Kernel:
         return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE)
 
     @cached_property
-    def forward_in_lanes(self) -> Native:
-        source = self.forward_source.replace("def forward(", "def forward_in_lanes(")
-        signature, content = generation.FORWARD_SIGNATURE.replace("p", "l"), source + inspect.getsource(lanes)
-        return compiled(lambda: python_function(source, "forward_in_lanes", lanes.FUNCTIONS), signature, content)
-
-    @cached_property
     def adjoint(self) -> Native:
         return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE)
 
     @cached_property
     def pace(self) -> Native:
         return _from_source(generation.pace_source(self.system), "pace", "ppii")
+
+    @property
+    def has_lanes(self) -> bool:
+        """Whether several draws can be solved at once. Breaks take branches, which lanes cannot."""
+        return not self.system.breaks
+
+    def forward_in_lanes(self, width: int = lanes.WIDTH) -> Native:
+        """As `forward`, with `width` draws alternating in every array."""
+        return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE, width)
+
+    def adjoint_in_lanes(self, width: int = lanes.WIDTH) -> Native:
+        return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE, width)
+
+    def pace_in_lanes(self, width: int = lanes.WIDTH) -> Native:
+        """(constants, daily, days, where to write each lane's pace)."""
+        return _from_source(generation.pace_source(self.system, in_lanes=True), "pace", "ppip", width)
 
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
@@ -80,9 +90,8 @@ class Kernel:
         out = np.empty((count, days + 1, len(self.system.outputs)))
         steps = np.zeros(count)
         entry = batch.entry()
-        # Breaks and eigenvalues take branches, which lanes cannot.
-        alone = count < _FEWEST_FOR_LANES or self.system.breaks or self.system.growths
-        forward, width = (self.forward, 1) if alone else (self.forward_in_lanes, lanes.WIDTH)
+        alone = count < _FEWEST_FOR_LANES or not self.has_lanes
+        forward, width = (self.forward, 1) if alone else (self.forward_in_lanes(), lanes.WIDTH)
         sizes = (days, least, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
 
         def work(part: slice) -> None:
@@ -106,5 +115,11 @@ def python_function(source: str, name: str, functions: Mapping[str, Any] = _FUNC
     return namespace[unique]
 
 
-def _from_source(source: str, name: str, signature: str) -> Native:
-    return compiled(lambda: python_function(source, name), signature, source + inspect.getsource(growth))
+def _from_source(source: str, name: str, signature: str, width: int = 1) -> Native:
+    source, functions = f"{source}# {width} lanes\n", _FUNCTIONS | (lanes.functions(width) if width > 1 else {})
+    return compiled(lambda: python_function(source, name, functions), signature, source + _called())
+
+
+@cache
+def _called() -> str:
+    return "".join(map(inspect.getsource, (growth, lanes, simd)))
