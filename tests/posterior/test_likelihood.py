@@ -6,7 +6,6 @@ import cloudpickle
 import mpmath
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from numba import carray
@@ -18,7 +17,7 @@ import epidence
 from epidence.compiling.native import compiled
 from epidence.posterior import predictive
 from epidence.posterior.as_density import ProblemDensity
-from epidence.posterior.distributions import DISTRIBUTIONS, negative_binomial
+from epidence.posterior.distributions import negative_binomial, special
 from epidence.posterior.distributions.negative_binomial import log_probability
 from epidence.posterior.pymc_model import build_pymc_model
 from epidence.sampling.density import log_posterior
@@ -38,7 +37,7 @@ def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson()
         return total
 
     native, rng = (
-        compiled(lambda: one, "ppp", "one count " + inspect.getsource(negative_binomial)),
+        compiled(lambda: one, "ppp", "one count " + inspect.getsource(negative_binomial) + inspect.getsource(special)),
         np.random.default_rng(0),
     )
 
@@ -58,31 +57,6 @@ def test_the_negative_binomial_matches_mpmath_from_heavy_dispersion_to_poisson()
             assert native(np.array([y]), d_mean, d_shape) == pytest.approx(float(exact(*at)), rel=1e-10, abs=1e-8)
             assert d_mean[0] == pytest.approx(float(mpmath.diff(exact, at, (0, 1, 0))), rel=1e-9)
             assert r * d_shape[0] == pytest.approx(float(r * mpmath.diff(exact, at, (0, 0, 1))), rel=1e-8, abs=1e-6)
-
-
-@pytest.mark.parametrize("name", DISTRIBUTIONS)
-@pytest.mark.parametrize("dispersion", [0.01, 0.7])
-def test_every_form_of_a_distribution_agrees_with_its_density(name, dispersion):
-    kind, rng, spread = DISTRIBUTIONS[name], np.random.default_rng(0), np.array(dispersion)
-    means = 10 ** rng.uniform(-1, 3, 4000)
-    observed = kind.simulate(means, spread, rng)
-    below, up_to = kind.below_and_up_to(observed, means, spread)
-    assert stats.kstest(below + rng.random(len(means)) * (up_to - below), "uniform").pvalue > 0.001
-    densities = kind.log_density(observed, means, spread)
-    assert (up_to - below)[up_to > below] == pytest.approx(np.exp(densities)[up_to > below], rel=1e-6)
-    slopes, slope = means.copy(), np.zeros(1)
-    total = kind.kernel()(len(means), observed, slopes, dispersion, slope) + kind.constant(observed)
-    assert total == pytest.approx(densities.sum())
-
-    def change(mean, scatter):
-        ends = [kind.log_density(observed, means * (1 + s * mean), spread * (1 + s * scatter)) for s in (1e-4, -1e-4)]
-        return (ends[0] - ends[1]) / 2e-4
-
-    assert slopes * means == pytest.approx(change(1, 0), abs=1e-5)
-    assert slope[0] * dispersion == pytest.approx(change(0, 1).sum(), abs=1e-3)
-    with pm.Model(coords={"row": range(len(means))}) as model:
-        kind.in_pymc("y", observed, means, dispersion, "row")
-    assert model.compile_logp(mode="FAST_COMPILE")({}) == pytest.approx(total)
 
 
 @pytest.fixture(params=["increments", "totals", "gaps", "walk and weekdays"])

@@ -11,20 +11,24 @@ import numpy as np
 from numba import carray
 
 from epidence.compiling.native import Native, call, entry_point, jit, pointer
-from epidence.posterior import quantiles, variation
+from epidence.posterior import pooling, quantiles, variation
+from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
 from epidence.posterior.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
 from epidence.solver import batch as solver_batch
 from epidence.solver.batch import MAX_STEPS, RATE_STEP
 
-_SIZES = "n n_values n_tables n_rows n_states n_compartments n_out n_walks n_weekdays tape_width"
-_TIME = "days guarded_days steps refinement"
-_ADDRESSES = "forward adjoint pace fixed slots tables rows figures walks persistence weekdays"
+_SIZES = "n n_values n_tables n_rows n_series n_states n_compartments n_out n_daily n_members n_walks n_weekdays"
+_TIME = "days guarded_days steps refinement tape_width"
+_ADDRESSES = "forward adjoint pace fixed slots tables rows figures series daily members walks persistence weekdays"
 RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_TIME} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
-# The columns of `rows`, and the rows of `figures`.
-OUTPUT, FIRST, LAST, CARRIES, DISPERSION, KERNEL = range(6)
-COUNT, OFFSET = range(2)
+# The columns of `rows`, the rows of `figures`, and the columns of `series`.
+OUTPUT, FIRST, LAST, CARRIES = range(4)
+COUNT, OFFSET, TRIALS, LEAST, MOST, FLOOR, CEILING = range(7)
+END, KERNEL, PARAMETERS = range(3)
+# `values` has this much room at its end, for working out weekday factors.
+SPARE = 7
 
 
 @jit
@@ -36,20 +40,20 @@ def _means(rows: Any, figures: Any, out: Any, means: Any) -> bool:
         while day > rows[i, FIRST]:
             mean += out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
             day -= 1
-        possible &= (mean < 1e50) & (mean > (1e-250 if figures[COUNT, i] > 0 else -1e-6))
-        means[i] = max(mean, 1e-250)
+        possible &= (mean < figures[MOST, i]) & (mean > figures[LEAST, i])
+        means[i] = min(max(mean, figures[FLOOR, i]), figures[CEILING, i])
     return possible
 
 
 @jit
-def _score(rows: Any, counts: Any, values: Any, means: Any, d_values: Any) -> float:
+def _score(series: Any, figures: Any, values: Any, means: Any, d_values: Any) -> float:
     """A series at a time, by its distribution. Leaves the derivatives by `means` in their place."""
     total, first = 0.0, 0
-    for end in range(1, len(rows) + 1):
-        slot = rows[first, DISPERSION]
-        if end == len(rows) or rows[end, DISPERSION] != slot:
-            reports = (end - first, counts[first:end], means[first:end], values[slot], d_values[slot:])
-            total, first = total + call(rows[first, KERNEL], reports), end
+    for j in range(len(series)):
+        end, slot = series[j, END], series[j, PARAMETERS]
+        reports = (end - first, figures[COUNT, first:], figures[TRIALS, first:])
+        total += call(series[j, KERNEL], (*reports, means[first:], values[slot:], d_values[slot:]))
+        first = end
     return total
 
 
@@ -65,47 +69,89 @@ def _pull_means(rows: Any, d_means: Any, d_out: Any) -> None:
         carried = carried if rows[i, CARRIES] else 0.0
 
 
-def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
-    p = carray(pointer(address), 1, RECORD)[0]
+@jit
+def _walks(p: Any) -> tuple[Any, Any]:
+    return carray(pointer(p.walks), (p.n_walks, 5), np.int64), carray(pointer(p.persistence), p.n_walks, np.float64)
+
+
+@jit
+def fill_inputs(p: Any, scores: Any, values: Any, daily: Any, gradient: Any) -> None:
+    """Fills `values` [n_values + SPARE] and `daily` [days + 1, n_daily].
+
+    `gradient` is left with each unknown's slope by its score, for `pull_inputs`.
+    """
     fixed, slots = (carray(pointer(p.fixed), p.n_values, np.float64), carray(pointer(p.slots), (p.n, 2), np.int64))
     tables = carray(pointer(p.tables), (p.n_tables, KNOTS + 1, 2), np.float64)
-    rows = carray(pointer(p.rows), (p.n_rows, 6), np.int64)
-    figures = carray(pointer(p.figures), (2, p.n_rows), np.float64)
-    walks = carray(pointer(p.walks), (p.n_walks, 4), np.int64)
-    persistence = carray(pointer(p.persistence), p.n_walks, np.float64)
-    weekdays = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64)
-
-    values = np.empty(p.n_values + 7)
     for j in range(p.n_values):
         values[j] = fixed[j]
     for j in range(p.n):
         values[slots[j, 0]], gradient[j] = from_score(tables[slots[j, 1]], scores[j])
-    daily, states = np.empty((p.days + 1, p.n_walks)), np.empty((p.days + 1, p.n_states))
-    fill_walks(walks, persistence, values, daily)
+    fill_pools(carray(pointer(p.members), (p.n_members, 5), np.int64), values)
+    if p.n_daily > p.n_walks:
+        covariates = carray(pointer(p.daily), (p.days + 1, p.n_daily), np.float64)
+        for day in range(p.days + 1):
+            for j in range(p.n_daily):
+                daily[day, j] = covariates[day, j]
+    fill_walks(*_walks(p), values, daily)
+
+
+@jit
+def steps_for(p: Any, values: Any, daily: Any) -> int:
+    """The solver's steps a day, or 0 if the rates are too fast for it."""
     needed = call(p.pace, (values, daily, p.days, 1)) / RATE_STEP
-    if not needed < MAX_STEPS:
-        return -math.inf
-    steps = p.refinement * max(p.steps, int(needed) + 1)
-    out, tape = np.empty((p.days + 1, p.n_out)), np.empty((wanted * p.days * steps * 4 + 1) * p.tape_width)
-    call(p.forward, (values, daily, p.days, steps, states, out, tape, wanted))
+    return p.refinement * max(p.steps, int(needed) + 1) if needed < MAX_STEPS else 0
+
+
+@jit
+def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_values: Any, wanted: int) -> float:
+    """The log-likelihood of one solution, or −inf. `out` is overwritten.
+
+    `d_values` [n_values], and `d_out` if derivatives are `wanted`, must hold zeros, and are added to.
+    """
+    rows = carray(pointer(p.rows), (p.n_rows, 4), np.int64)
+    figures = carray(pointer(p.figures), (7, p.n_rows), np.float64)
+    weekdays, means = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64), np.empty(p.n_rows)
     apply_weekdays(weekdays, values, out, values[p.n_values :])
-    means, d_values = np.empty(p.n_rows), np.zeros(p.n_values)
     possible = _means(rows, figures, out, means)
     for day in range(p.guarded_days + 1):
         for j in range(p.n_compartments):
             possible &= states[day, j] >= -1e-9
     if not possible:
         return -math.inf
-    total = p.constant + _score(rows, figures[COUNT], values, means, d_values)
+    total = p.constant + _score(carray(pointer(p.series), (p.n_series, 3), np.int64), figures, values, means, d_values)
     if wanted:
-        d_out, d_daily = np.zeros(out.shape), np.empty(daily.shape)
         _pull_means(rows, means, d_out)
         pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
-        call(p.adjoint, (values, daily, p.days, steps, states, tape, d_out, d_values, d_daily))
-        pull_walks(walks, persistence, values, daily, d_daily, d_values)
-        for j in range(p.n):
-            gradient[j] *= d_values[slots[j, 0]]
     return total if total < math.inf else -math.inf
+
+
+@jit
+def pull_inputs(p: Any, values: Any, daily: Any, d_values: Any, d_daily: Any, gradient: Any) -> None:
+    """Completes the `gradient` that `fill_inputs` began."""
+    slots = carray(pointer(p.slots), (p.n, 2), np.int64)
+    pull_walks(*_walks(p), values, daily, d_daily, d_values)
+    pull_pools(carray(pointer(p.members), (p.n_members, 5), np.int64), values, d_values)
+    for j in range(p.n):
+        gradient[j] *= d_values[slots[j, 0]]
+
+
+def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
+    p = carray(pointer(address), 1, RECORD)[0]
+    values, daily = np.empty(p.n_values + SPARE), np.empty((p.days + 1, p.n_daily))
+    fill_inputs(p, scores, values, daily, gradient)
+    steps = steps_for(p, values, daily)
+    if not steps:
+        return -math.inf
+    states, out = np.empty((p.days + 1, p.n_states)), np.empty((p.days + 1, p.n_out))
+    tape = np.empty((wanted * p.days * steps * 4 + 1) * p.tape_width)
+    call(p.forward, (values, daily, p.days, steps, states, out, tape, wanted))
+    d_out, d_values = np.zeros((wanted * (p.days + 1), p.n_out)), np.zeros(p.n_values)
+    total = score_outputs(p, values, states, out, d_out, d_values, wanted)
+    if wanted and total > -math.inf:
+        d_daily = np.empty(daily.shape)
+        call(p.adjoint, (values, daily, p.days, steps, states, tape, d_out, d_values, d_daily))
+        pull_inputs(p, values, daily, d_values, d_daily, gradient)
+    return total
 
 
 def _values(address: int, count: int, scores: Any, values: Any) -> float:
@@ -120,7 +166,7 @@ def _values(address: int, count: int, scores: Any, values: Any) -> float:
 
 def log_likelihood() -> Native:
     """(record, scores, gradient, 1 if the gradient is wanted) → log-likelihood."""
-    return entry_point(_log_likelihood, "ippi", quantiles, variation, solver_batch)
+    return entry_point(_log_likelihood, "ippi", pooling, quantiles, variation, solver_batch)
 
 
 def values() -> Native:

@@ -12,12 +12,12 @@ from pytensor.graph import graph_replace
 from pytensor.graph.basic import Apply
 
 from epidence.errors import InputError
-from epidence.language.loading import changed
 from epidence.language.priors import Array
 from epidence.posterior.accuracy import SOLVER_FAIL
 from epidence.posterior.op import Solution, Solve, solves_in
 from epidence.posterior.problem import Problem
 from epidence.posterior.pymc_model import reported_name
+from epidence.posterior.tensors import without_priors
 from epidence.quantities.derived import reproduction_numbers, stored_name
 from epidence.quantities.draws import Draws, spread
 from epidence.sampling.diagnostics import Concern
@@ -77,7 +77,7 @@ class Extension:
         """From the solver's inputs, with the draws along their first axis."""
         system = self.solution.system
         values = {name: constants[:, system.constants.index(name)] for name in system.parameters}
-        paths = {name: daily[:, :, column] for column, name in enumerate(system.varying)}
+        paths = {name: daily[:, :, column] for column, name in enumerate(self.solution.varying)}
         given = Draws(self.solution.problem.model, self.problem.setting, values, paths)
         return dataclasses.replace(given.steered(self.problem.observations.days), model=self.problem.model)
 
@@ -92,10 +92,8 @@ class Extension:
 
 
 def _without_data(problem: Problem) -> Problem:
-    model = problem.model
-    fixed = changed(model, {name: p.value for name, p in model.parameters.items() if p.prior or p.walk})
     observations = dataclasses.replace(problem.observations, rows=problem.observations.rows.iloc[:0], notes=())
-    return dataclasses.replace(problem, model=fixed, observations=observations)
+    return dataclasses.replace(problem, model=without_priors(problem.model, {}), observations=observations)
 
 
 @dataclass(frozen=True, eq=False)

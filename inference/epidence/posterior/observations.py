@@ -5,6 +5,7 @@ import datetime as dt
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ class Observations:
     increment   the events in days (first, last]
     total       the same, plus `offset` and the mean of the series' row before
     level       the level on day `last`
+
+    A series' rows are together, in order of time. If any series has trials, so has the table, with 0 for the others.
     """
 
     rows: pd.DataFrame
@@ -38,7 +41,18 @@ class Observations:
 
     @property
     def series(self) -> list[str]:
-        return list(dict.fromkeys(self.rows["series"]))
+        return list(self.spans)
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Where each series' rows are."""
+        places = self.rows.groupby("series", sort=False).indices
+        return {str(name): slice(int(own[0]), int(own[-1]) + 1) for name, own in places.items()}
+
+    def given(self, series: str) -> dict[str, np.ndarray]:
+        """What the data give a series' distribution, as [row]."""
+        trials = self.rows["trials"].to_numpy()[self.spans[series]] if "trials" in self.rows else np.zeros(0)
+        return {"trials": trials} if trials.any() else {}
 
     @property
     def is_level(self) -> dict[str, bool]:
@@ -56,9 +70,9 @@ class Observations:
     @property
     def digest(self) -> str:
         """Equal for two runs exactly when they scored the same things."""
-        rows = self.rows.sort_values(["series", "last"])
+        rows, columns = self.rows.sort_values(["series", "last"]), [*COLUMNS, *{"trials"} & set(self.rows)]
         return hashlib.sha256(
-            f"{self.start}{rows[list(COLUMNS)].to_csv(index=False, lineterminator=';')}".encode()
+            f"{self.start}{rows[columns].to_csv(index=False, lineterminator=';')}".encode()
         ).hexdigest()
 
 

@@ -50,6 +50,13 @@ class Solution:
         least = Draws.at_point(problem.model, problem.setting).least_steps(kernel, days)
         return {"days": days, "steps": problem.steps, "least": least, "refinement": self.refinement}
 
+    @property
+    def daily(self) -> Array:
+        """The solver's daily inputs [day, varying], with any covariates in their columns."""
+        problem = self.problem
+        kernel = differentiable.kernel_with_states(problem.model, self.varying)
+        return Draws.at_point(problem.model, problem.setting).inputs(kernel, problem.observations.days)[1][0]
+
     def halved(self) -> "Solution":
         return dataclasses.replace(self, refinement=2 * self.refinement)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from epidence.language.priors import Array
 from epidence.posterior.distributions import Distribution
+from epidence.posterior.distributions.interface import Scatter
 from epidence.posterior.observations import Observations
 from epidence.posterior.problem import Problem
 from epidence.posterior.unknowns import dispersion_name, weekday_name
@@ -26,14 +27,24 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
     """The mean of each row, as [draw, row]."""
     table = problem.observations.rows
     means = np.empty((len(paths.solved), len(table)))
-    for series, rows in table.reset_index(drop=True).groupby("series", sort=False):
-        daily = np.pad(reported(problem.observations, values, paths, str(series)), ((0, 0), (0, 1)))
+    for series, own in problem.observations.spans.items():
+        rows, daily = table.iloc[own], np.pad(reported(problem.observations, values, paths, series), ((0, 0), (0, 1)))
         sums = (
             np.add.reduceat(daily, rows[["first", "last"]].to_numpy().ravel() + 1, axis=1)[:, ::2]
             + rows["offset"].to_numpy()
         )
-        means[:, rows.index] = sums.cumsum(axis=1) if rows["kind"].iloc[0] == "total" else sums
-    return np.maximum(means, 1e-250)
+        sums = sums.cumsum(axis=1) if rows["kind"].iloc[0] == "total" else sums
+        means[:, own] = np.clip(sums, *problem.unknowns.distributions[series].span)
+    return means
+
+
+def scatter_of(problem: Problem, values: Mapping[str, Array], series: str) -> dict[str, Array]:
+    """What a series' distribution takes: each parameter as [draw, 1], and any trials as [row]."""
+    count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
+    shapes = {
+        key: np.broadcast_to(known[name], count)[:, None] for key, name in problem.unknowns.shapes(series).items()
+    }
+    return shapes | problem.observations.given(series)
 
 
 def dispersion_of(problem: Problem, values: Mapping[str, Array], series: str) -> Array:
@@ -44,17 +55,26 @@ def dispersion_of(problem: Problem, values: Mapping[str, Array], series: str) ->
 
 def _by_series(
     problem: Problem, values: Mapping[str, Array], means: Array
-) -> Iterator[tuple[Distribution, Array, Array, Array]]:
-    """Each series' distribution, reports [row], means [draw, row] and dispersion [draw, 1]."""
-    rows = problem.observations.rows
-    for name in problem.observations.series:
-        own, dispersion = (rows["series"] == name).to_numpy(), dispersion_of(problem, values, name)[:, None]
-        yield problem.unknowns.distributions[name], rows["count"].to_numpy()[own], means[:, own], dispersion
+) -> Iterator[tuple[Distribution, Array, Array, Scatter]]:
+    """Each series' distribution, reports [row], means [draw, row] and scatter."""
+    reports = problem.observations.rows["count"].to_numpy()
+    for name, own in problem.observations.spans.items():
+        yield problem.unknowns.distributions[name], reports[own], means[:, own], scatter_of(problem, values, name)
+
+
+def centres(problem: Problem, means: Array) -> Array:
+    """The means [draw, row] in the units of the reports: a share is multiplied by its trials."""
+    observations, kinds = problem.observations, problem.unknowns.distributions
+    return np.hstack(
+        [kinds[name].centre(means[:, own], observations.given(name)) for name, own in observations.spans.items()]
+    )
 
 
 def log_densities(problem: Problem, values: Mapping[str, Array], means: Array) -> Array:
     """As [draw, row]."""
-    return np.hstack([kind.log_density(*rest) for kind, *rest in _by_series(problem, values, means)])
+    return np.hstack(
+        [kind.log_density(y, own, scatter) for kind, y, own, scatter in _by_series(problem, values, means)]
+    )
 
 
 def pointwise(problem: Problem, values: Mapping[str, Array], paths: Paths | None = None) -> Array:
@@ -65,11 +85,11 @@ def pointwise(problem: Problem, values: Mapping[str, Array], paths: Paths | None
 
 def simulated(problem: Problem, values: Mapping[str, Array], means: Array, rng: np.random.Generator) -> Array:
     """Reports as [draw, row]."""
-    return np.hstack([kind.simulate(own, scatter, rng) for kind, _, own, scatter in _by_series(problem, values, means)])
+    return np.hstack([kind.draw(own, scatter, rng) for kind, _, own, scatter in _by_series(problem, values, means)])
 
 
 def pit(problem: Problem, values: Mapping[str, Array], means: Array, rng: np.random.Generator) -> Array:
     """The randomised probability integral transform of each report: uniform if the model is right."""
-    ends = [np.mean(kind.below_and_up_to(*rest), axis=1) for kind, *rest in _by_series(problem, values, means)]
-    below, up_to = np.hstack(ends)
+    ends = [kind.below_and_up_to(y, own, scatter) for kind, y, own, scatter in _by_series(problem, values, means)]
+    below, up_to = np.concatenate(ends, axis=2).mean(axis=1)
     return below + rng.random(len(below)) * (up_to - below)

@@ -3,31 +3,21 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from epidence.compiling.native import address_of
 from epidence.compiling.target import Target
-from epidence.language.loading import model_from_text
 from epidence.language.model import Model
 from epidence.language.priors import Array
 from epidence.posterior import density
 from epidence.posterior.observations import Observations
+from epidence.posterior.pooling import SCALES
 from epidence.posterior.quantiles import quantile_table
-from epidence.posterior.unknowns import Unknowns, dispersion_name, scale_name, steps_name, weekday_name
+from epidence.posterior.unknowns import Unknowns, scale_name, scores_name, steps_name, weekday_name
 from epidence.quantities.draws import Draws, Setting, kernel_for
 from epidence.solver.kernel import Kernel
-
-
-@lru_cache(maxsize=16)
-def _model(text: str, label: str, rules: int) -> Model:
-    return model_from_text(text, label, rules)
-
-
-def _restore(text: str, label: str, rules: int, *rest: Any) -> "Problem":
-    return Problem(_model(text, label, rules), *rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +35,7 @@ class Problem:
 
     def __reduce__(self) -> tuple[object, ...]:
         """Compiled parts hold addresses in this process, so a problem travels as its inputs."""
-        return _restore, (
-            self.model.document.text(),
-            self.model.document.label,
-            self.model.document.rules,
-            self.observations,
-            self.population,
-            self.steps,
-            self.like,
-        )
+        return Problem, (self.model, self.observations, self.population, self.steps, self.like)
 
     @cached_property
     def setting(self) -> Setting:
@@ -90,25 +72,49 @@ class Problem:
     def draws(self, values: Mapping[str, Array]) -> Draws:
         return self.unknowns.draws(self.model, self.setting, values, self.observations.days)
 
+    def _reports(self, slot: Mapping[str, int]) -> tuple[Array, list[tuple[int, int, int]], float]:
+        """The density's `figures` and `series`, and the part of the log-likelihood that no unknown moves."""
+        table, series, constant = self.observations.rows, [], 0.0
+        figures = np.zeros((7, len(table)))
+        figures[density.COUNT], figures[density.OFFSET] = table["count"], table["offset"]
+        for name, own in self.observations.spans.items():
+            kind, given = self.unknowns.distributions[name], self.observations.given(name)
+            reports = figures[density.COUNT, own]
+            figures[density.TRIALS, own] = given.get("trials", 0)
+            figures[density.LEAST, own], figures[density.MOST, own] = kind.limits(reports, given)
+            figures[density.FLOOR, own], figures[density.CEILING, own] = kind.span
+            first = min((slot[label] for label in self.unknowns.shapes(name).values()), default=0)
+            series.append((own.stop, kind.kernel().address, first))
+            constant += kind.constant(reports, given)
+        return figures, series, constant
+
     @cached_property
     def target(self) -> Target:
         """The log-likelihood, with its data laid out as `density` reads them."""
         system, table, unknowns = self.kernel.system, self.observations.rows, self.unknowns
         point = Draws.at_point(self.model, self.setting)
-        constants = point.inputs(self.kernel, 0)[0][0]
-        fixed = dict(zip(system.constants, constants, strict=True)) | unknowns.fixed
+        constants, daily = (x[0] for x in point.inputs(self.kernel, self.observations.days))
+        shapes = [label for name in unknowns.distributions for label in unknowns.shapes(name).values()]
+        fixed = dict(zip(system.constants, constants, strict=True)) | dict.fromkeys(shapes, 0.0) | unknowns.fixed
         fixed |= {label: 0.0 for label in unknowns.labels if label not in fixed}
         slot = {name: index for index, name in enumerate(fixed)}
         priors = {prior: index for index, prior in enumerate(dict.fromkeys(unknowns.priors))}
         carries = (table["kind"] == "total") & (table["series"] == table["series"].shift())
-        outputs = [system.outputs.index(name) for name in table["series"]]
-        dispersions = [slot[dispersion_name(name)] for name in table["series"]]
-        kernels = [unknowns.distributions[name].kernel().address for name in table["series"]]
-        constant = sum(
-            unknowns.distributions[str(name)].constant(own.to_numpy()) for name, own in table.groupby("series")["count"]
-        )
+        outputs = table["series"].map({name: index for index, name in enumerate(system.outputs)})
+        figures, series, constant = self._reports(slot)
+        members = [
+            (
+                slot[name],
+                slot[pool.shared],
+                slot[pool.spread],
+                slot[f"{scores_name(pool)}[{i}]"],
+                SCALES.index(pool.scale),
+            )
+            for pool, names in unknowns.pools.items()
+            for i, name in enumerate(names)
+        ]
         walks = [
-            (slot[name], slot[scale_name(name)], slot[f"{steps_name(name)}[0]"], walk.every)
+            (slot[name], slot[scale_name(name)], slot[f"{steps_name(name)}[0]"], walk.every, system.varying.index(name))
             for name, walk in unknowns.walks.items()
         ]
         weekdays = [
@@ -120,10 +126,11 @@ class Problem:
             "fixed": np.array(list(fixed.values())),
             "slots": np.array(slots, np.int64),
             "tables": np.array([quantile_table(prior) for prior in priors]),
-            "rows": np.column_stack([outputs, table["first"], table["last"], carries, dispersions, kernels]).astype(
-                np.int64, "C"
-            ),
-            "figures": np.array([table["count"], table["offset"]], float),
+            "rows": np.column_stack([outputs, table["first"], table["last"], carries]).astype(np.int64, "C"),
+            "figures": figures,
+            "series": np.array(series, np.int64),
+            "daily": np.ascontiguousarray(daily),
+            "members": np.array(members, np.int64),
             "walks": np.array(walks, np.int64),
             "persistence": np.array([walk.persistence for walk in unknowns.walks.values()], float),
             "weekdays": np.array(weekdays, np.int64),
@@ -136,6 +143,9 @@ class Problem:
             "n_states": len(system.states),
             "n_compartments": len(self.model.compartments),
             "n_out": len(system.outputs),
+            "n_series": len(series),
+            "n_daily": daily.shape[1],
+            "n_members": len(members),
             "n_walks": len(walks),
             "n_weekdays": len(weekdays),
             "tape_width": self.kernel.tape_width,

@@ -8,10 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from epidence.language.priors import Prior
+from epidence.posterior.distributions.interface import SLACK
 from epidence.posterior.op import Solution, Solve
+from epidence.posterior.pooling import member
 from epidence.posterior.problem import Problem
 from epidence.posterior.tensors import stacked
-from epidence.posterior.unknowns import dispersion_name, scale_name, steps_name, weekday_name
+from epidence.posterior.unknowns import scale_name, scores_name, steps_name, weekday_name
 from epidence.posterior.variation import slope_weights
 from epidence.quantities.derived import stored_name
 from epidence.surveillance.counts import Counts
@@ -40,13 +42,16 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
         } | unknowns.fixed
         values |= {name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()}
         values |= {name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()}
+        for pool, members in unknowns.pools.items():
+            levels = member(values[pool.shared], values[pool.spread] * values[scores_name(pool)], pool.scale, pt.exp)
+            values |= {name: pm.Deterministic(name, levels[i]) for i, name in enumerate(members)}
         given = [values[name] if name in values else problem.setting.value(name) for name in system.constants]
-        daily = pt.zeros((days + 1, len(system.varying)))
-        for column, (name, walk) in enumerate(unknowns.walks.items()):
+        daily = pt.as_tensor(solution.daily)
+        for name, walk in unknowns.walks.items():
             weights = slope_weights(walk, unknowns.vectors[steps_name(name)][1])
             slopes = pt.dot(weights, values[steps_name(name)])[np.arange(days) // walk.every] * values[scale_name(name)]
             path = pt.concatenate([[0.0], pt.cumsum(slopes)])
-            daily = daily[:, column].set(values[name] * pt.exp(path))
+            daily = daily[:, system.varying.index(name)].set(values[name] * pt.exp(path))
         out = Solve(solution)(stacked(given), daily)[0]
         for name, rows in observations.rows.groupby("series", sort=False):
             output = out[:, system.outputs.index(str(name))]
@@ -58,11 +63,10 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
             mean = pt.as_tensor(rows["offset"].to_numpy())[owner].inc(output[np.concatenate(covered)])
             mean = pt.cumsum(mean) if rows["kind"].iloc[0] == "total" else mean
             built.add_coord(f"{name}_date", observations.dates[rows.index])
-            unknowns.distributions[str(name)].in_pymc(
-                reported_name(str(name)),
-                rows["count"].to_numpy(),
-                pt.maximum(mean, 1e-250),
-                values[dispersion_name(str(name))],
-                f"{name}_date",
-            )
+            kind, shapes = unknowns.distributions[str(name)], unknowns.shapes(str(name))
+            scatter = {key: values[label] for key, label in shapes.items()} | observations.given(str(name))
+            reports = rows["count"].to_numpy()
+            # A mean that no report could come from is NaN, which PyMC takes as impossible.
+            mean = pt.where(pt.abs(pt.clip(mean, *kind.span) - mean) < SLACK, pt.clip(mean, *kind.span), np.nan)
+            kind.in_pymc(reported_name(str(name)), reports, mean, scatter, f"{name}_date")
     return built

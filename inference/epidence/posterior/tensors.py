@@ -46,7 +46,9 @@ def solved(
     if not initial:
         point.check_signs(point.initial_state())
     first = {name: tensor[0] if tensor.ndim else tensor for name, tensor in tensors.items()}
-    daily = pt.stack([tensors[name] for name in varying], axis=1) if varying else pt.zeros((days + 1, 0))
+    daily = pt.as_tensor(solution.daily)
+    for name in varying:
+        daily = daily[:, system.varying.index(name)].set(tensors[name])
     out = Solve(solution)(stacked([first.get(name, x) for name, x in fixed.items()]), daily)[0]
     series = {name: out[:, system.outputs.index(name)] for name in explained(system) if ":" not in name}
     return series | {name: out[:, system.outputs.index(STATE_PREFIX + name)] for name in model.compartments}
@@ -66,12 +68,16 @@ def stacked(constants: list[Any]) -> Any:
     return pt.stack(tensors) if tensors else pt.zeros(0)
 
 
+def without_priors(model: Model, values: Mapping[str, Any]) -> Model:
+    """Each parameter fixed: at its value, unless `values` gives another."""
+    return changed(model, {name: p.value for name, p in model.parameters.items() if p.prior or p.walk} | dict(values))
+
+
 def _with_inputs(model: Model, values: Mapping[str, Any], initial: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
     """The model with no priors, and a parameter for each tensor; and the tensors by those parameters' names."""
     tensors = {
         name: pt.as_tensor(x).astype("float64") for name, x in values.items() if isinstance(x, Variable) or np.ndim(x)
     }
-    own = {name: p.value for name, p in model.parameters.items() if p.prior or p.walk}
     for name, value in values.items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             raise InputError(f"solve(): {name} holds a value that is not a finite number. Fill it in.")
@@ -82,7 +88,7 @@ def _with_inputs(model: Model, values: Mapping[str, Any], initial: Mapping[str, 
             else suggestion(name, model.parameters)
         )
         raise InputError(f'solve(): {model.name} has no parameter "{name}". {hint}')
-    model = changed(model, own | {name: x for name, x in values.items() if name not in tensors})
+    model = without_priors(model, {name: x for name, x in values.items() if name not in tensors})
     for name in tensors.keys() & set(symbols(node.args[1] for node in ordered(model.running) if node.op == "ge")):
         raise InputError(
             f'solve(): "{name}" is the day of a step, which has no gradient. Fix it, or use ramp({name}, {name} + 3).'

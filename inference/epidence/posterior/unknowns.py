@@ -7,20 +7,30 @@ from functools import cached_property
 import numpy as np
 
 from epidence.language.checking import DEFAULT_DISPERSION
-from epidence.language.model import DEFAULT_DISTRIBUTION, Model, Walk
+from epidence.language.model import DEFAULT_DISTRIBUTION, Model, Pool, Walk
 from epidence.language.priors import Array, Prior, parse_prior
 from epidence.posterior.distributions import DISTRIBUTIONS, Distribution
 from epidence.posterior.observations import Observations
+from epidence.posterior.pooling import member
 from epidence.posterior.variation import knots, walk_paths
 from epidence.quantities.draws import Draws, Setting
 
 
+def shape_name(key: str, series: str) -> str:
+    """A parameter of a series' distribution. All levels of a series share it."""
+    return f"{key}_{series.partition('[')[0]}"
+
+
 def dispersion_name(series: str) -> str:
-    return f"dispersion_{series}"
+    return shape_name("dispersion", series)
+
+
+def scores_name(pool: Pool) -> str:
+    return f"{pool.shared}_pool_scores"
 
 
 def weekday_name(series: str) -> str:
-    return f"weekday_{series}"
+    return shape_name("weekday", series)
 
 
 def scale_name(parameter: str) -> str:
@@ -33,7 +43,10 @@ def steps_name(parameter: str) -> str:
 
 @dataclass(frozen=True)
 class Unknowns:
-    """`scalars` come first, then `vectors`, each a prior and a length. `fixed` are stated dispersions."""
+    """`scalars` come first, then `vectors`, each a prior and a length. `fixed` are distributions' stated parameters.
+
+    The members of `pools` follow from the unknowns: each has a standard score, in a vector for its pool.
+    """
 
     scalars: Mapping[str, Prior]
     vectors: Mapping[str, tuple[Prior, int]]
@@ -41,28 +54,35 @@ class Unknowns:
     walks: Mapping[str, Walk]
     weekdays: tuple[str, ...]
     distributions: Mapping[str, Distribution]
+    pools: Mapping[Pool, list[str]]
 
     @classmethod
     def of(cls, model: Model, observations: Observations) -> "Unknowns":
-        scalars = {name: parameter.prior for name, parameter in model.parameters.items() if parameter.prior}
+        scalars = {name: p.prior for name, p in model.parameters.items() if p.prior and not p.pool}
+        pools: dict[Pool, list[str]] = {}
+        for name, parameter in model.parameters.items():
+            if parameter.pool:
+                pools.setdefault(parameter.pool, []).append(name)
         walks = {name: parameter.walk for name, parameter in model.parameters.items() if parameter.walk}
         scalars |= {scale_name(name): walk.scale for name, walk in walks.items()}
         standard = parse_prior("Normal(mu=0, sigma=1)")
         vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
+        vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}
         fixed, weekdays, distributions = {}, [], {}
         for name in observations.series:
-            # A series that is derived from active takes active's dispersion.
+            # A series that is derived from active takes active's dispersion, if it has one.
             series = model.series.get(name) or model.series.get("active")
+            series = series if series and (name in model.series or "dispersion" in series.shapes) else None
             distributions[name] = DISTRIBUTIONS[series.distribution if series else DEFAULT_DISTRIBUTION]
-            dispersion = series.dispersion if series else parse_prior(DEFAULT_DISPERSION)
-            if isinstance(dispersion, Prior):
-                scalars[dispersion_name(name)] = dispersion
-            else:
-                fixed[dispersion_name(name)] = dispersion
+            for key, shape in (series.shapes if series else {"dispersion": parse_prior(DEFAULT_DISPERSION)}).items():
+                if isinstance(shape, Prior):
+                    scalars[shape_name(key, name)] = shape
+                else:
+                    fixed[shape_name(key, name)] = shape
             if series and series.weekday:
                 vectors[weekday_name(name)] = (series.weekday, 7)
                 weekdays.append(name)
-        return cls(scalars, vectors, fixed, walks, tuple(weekdays), distributions)
+        return cls(scalars, vectors, fixed, walks, tuple(weekdays), distributions, pools)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -71,6 +91,10 @@ class Unknowns:
     @cached_property
     def priors(self) -> list[Prior]:
         return [*self.scalars.values(), *(prior for prior, size in self.vectors.values() for _ in range(size))]
+
+    def shapes(self, series: str) -> dict[str, str]:
+        """The names of its distribution's parameters, by key."""
+        return {key: shape_name(key, series) for key in self.distributions[series].parameters}
 
     def named(self, flat: Array) -> dict[str, Array]:
         values = dict(zip(self.scalars, flat.T, strict=False))
@@ -88,6 +112,9 @@ class Unknowns:
     def draws(self, model: Model, setting: Setting, values: Mapping[str, Array], days: int) -> Draws:
         count = len(next(iter(values.values())))
         every = {name: values.get(name, np.full(count, p.value)) for name, p in model.parameters.items()}
+        for pool, members in self.pools.items():
+            shifts = every[pool.spread] * values[scores_name(pool)].T
+            every |= dict(zip(members, member(every[pool.shared], shifts, pool.scale, np.exp), strict=True))
         daily = {
             name: walk_paths(every[name], values[scale_name(name)], values[steps_name(name)], walk, days)
             for name, walk in self.walks.items()

@@ -1,6 +1,6 @@
 """Random walks on parameters and weekday effects on reports, forward and in reverse.
 
-A walk's row is (slot of the parameter, slot of its scale, slot of its first step, days between knots).
+A walk's row is (slot of the parameter, slot of its scale, slot of its first step, days between knots, daily column).
 A weekday effect's row is (output, slot of its first of seven effects, weekday of day 0).
 """
 
@@ -45,7 +45,7 @@ def fill_walks(walks: Any, persistence: Any, values: Any, daily: Any) -> None:
             slope = persistence[j] * slope + values[walks[j, 2] + knot]
             factor = math.exp(unit * slope)
             for day in range(knot * every, min((knot + 1) * every, len(daily))):
-                daily[day, j] = level
+                daily[day, walks[j, 4]] = level
                 level *= factor
 
 
@@ -58,7 +58,7 @@ def pull_walks(walks: Any, persistence: Any, values: Any, daily: Any, d_daily: A
             d_slope *= persistence[j]
             for day in range(min((knot + 1) * every, len(daily)) - 1, knot * every - 1, -1):
                 d_slope += later
-                later += d_daily[day, j] * daily[day, j]
+                later += d_daily[day, walks[j, 4]] * daily[day, walks[j, 4]]
             d_values[walks[j, 2] + knot] += d_slope * unit * values[walks[j, 1]]
             d_values[walks[j, 1]] += d_slope * unit * values[walks[j, 2] + knot]
         d_values[walks[j, 0]] += later / values[walks[j, 0]]
