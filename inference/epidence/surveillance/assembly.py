@@ -1,7 +1,10 @@
 """From one region's records to its series: numbers, kinds, duplicate dates and sums over parts."""
 
 import contextlib
+import copy
+import dataclasses
 import functools
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,15 +13,15 @@ from epidence.errors import InputError
 from epidence.surveillance import kinds, periods
 from epidence.surveillance.accounting import account
 from epidence.surveillance.cells import decimal_mark, parse_counts
-from epidence.surveillance.counts import ORDER, on_dates
+from epidence.surveillance.counts import ORDER, Lines, on_dates
 from epidence.surveillance.dimensions import combined, distinct
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
-from epidence.surveillance.sums import Learnt, Summation
+from epidence.surveillance.sums import Learnt, Sum, Summation
 from epidence.surveillance.vocabulary import COUNTS, LEVELS, Kind
 
 MAX_SPAN_DAYS = 36_500
-_MANY_RISES = 8
+_MANY_RISES, _MOST_QUOTES = 8, 5000
 
 
 class Assembly:
@@ -31,23 +34,52 @@ class Assembly:
         self.findings: list[str] = []
         self.notes: list[str] = []
         self.parts, self.population = 1, np.nan
+        self.trials: pd.Series | None = None
         if column.one_row_a_case and len(undated := np.flatnonzero(np.isnat(column.dates))):
             raise InputError(
                 f"{column.label}, {column.unit} {column.lines[undated[0]]}: {column.cells[undated[0]]}.\n"
                 "Correct it, or leave the cell empty if the date is unknown."
             )
-        values = parse_counts(column.cells.tolist(), functools.cache(self._decimal), self._where)
-        self.values, self.part = values.round() + 0.0, np.zeros(len(values), dtype=np.int64)
+        values = self._written = self._parsed()
+        self.values, self.part = self._rounded(values), np.zeros(len(values), dtype=np.int64)
         if self.empty:
             return
         if not column.one_row_a_case:
             self.account = found = account(selection, self.values, request)
-            self.column, values, self.values = column.take(found.rows), values[found.rows], self.values[found.rows]
-            self.part = combined(self.part[found.rows], found.dimensions)
+            self._keep(found.rows)
+            self.part = combined(self.part, found.dimensions)
             self.notes, self.marker = found.notes, self.marker or found.marker
-        if (np.abs(values - self.values) > 1e-6).any():
+        if (np.abs(self._written - self.values) > 1e-6).any():
             self.findings.append(f"{self.name} has figures that are not whole, and they are rounded. Are these counts?")
         self._check_dates()
+
+    def _parsed(self) -> np.ndarray:
+        return parse_counts(self.column.cells.tolist(), functools.cache(self._decimal), self._where)
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        return values.round() + 0.0
+
+    def _keep(self, rows: np.ndarray) -> None:
+        self.column, self.part = self.column.take(rows), self.part[rows]
+        self._written, self.values = self._written[rows], self.values[rows]
+
+    def only(self, rows: np.ndarray, listed: set[str]) -> Self:
+        """Some of the records, whose members under the `listed` headers are known to be parts."""
+        part = copy.copy(self)
+        part._keep(rows)
+        part.findings = []
+        if not self.column.one_row_a_case:
+            dimensions = [dimension.take(rows) for dimension in self.account.dimensions]
+            part.account = dataclasses.replace(self.account, dimensions=dimensions, listed=self.account.listed | listed)
+        return part
+
+    def lines(self) -> Lines:
+        """The line of each date's least figure, with the text of the first few that are not above 0."""
+        column = self.column
+        order = np.argsort(self.values, kind="stable")
+        numbers = pd.Series(column.lines[order], pd.DatetimeIndex(column.dates[order])).groupby(level=0).first()
+        quotes = column.quotes(set(column.lines[self.values <= 0][:_MOST_QUOTES].tolist()))
+        return Lines(f"{column.label}, {column.unit}", numbers, quotes)
 
     @property
     def empty(self) -> bool:
@@ -65,8 +97,8 @@ class Assembly:
                 "Correct its year or month, or remove it if it does not belong to this series."
             )
 
-    def _where(self, row: int) -> str:
-        return f"{self.column.label}, {self.column.unit} {self.column.lines[row]}, {self.name}"
+    def _where(self, row: int, name: str = "") -> str:
+        return f"{self.column.label}, {self.column.unit} {self.column.lines[row]}, {name or self.name}"
 
     def _decimal(self) -> str:
         where = f"{self.column.label}, {self.name}"
@@ -143,21 +175,7 @@ class Assembly:
             self.findings.append(f"{self.name} is negative {on_dates(negative)}: taken as not reported.")
             self.values[self.values < 0] = np.nan
         self._honour_silence(kind)
-        dates, days = np.unique(column.dates, return_inverse=True)
-        rows, values = self._one_a_date(kind, dates, days)
-        whole = Summation(
-            column.label,
-            days[rows],
-            len(dates),
-            values,
-            self._populations()[rows],
-            [dimension.take(rows) for dimension in self.account.dimensions],
-            kind,
-            learnt,
-            self.account.listed,
-            self.selection.path,
-        ).whole()
-        self.parts, self.population = whole.parts, whole.population
+        whole, dates = self._over_parts(kind, *self._one_a_date(kind), learnt)
         index, known, blank = (
             pd.DatetimeIndex(dates[whole.present]),
             whole.known[whole.present],
@@ -174,6 +192,24 @@ class Assembly:
             total[zeros] = np.nan
         return total, pd.Index([])
 
+    def _over_parts(self, kind: Kind, rows: np.ndarray, values: np.ndarray, learnt: Learnt) -> tuple[Sum, np.ndarray]:
+        """The sum of the `values` of some `rows`, which are one for each part and date, and its dates."""
+        dates, days = np.unique(self.column.dates, return_inverse=True)
+        whole = Summation(
+            self.column.label,
+            days[rows],
+            len(dates),
+            values,
+            self._populations()[rows],
+            [dimension.take(rows) for dimension in self.account.dimensions],
+            kind,
+            learnt,
+            self.account.listed,
+            self.selection.path,
+        ).whole()
+        self.parts, self.population = whole.parts, whole.population
+        return whole, dates
+
     def _honour_silence(self, kind: Kind) -> None:
         """On a day marked as having no report, a 0 or a repeated total only stands in for a blank."""
         if (silent := self.column.silent) is None:
@@ -187,8 +223,9 @@ class Assembly:
             dates = pd.DatetimeIndex(np.unique(self.column.dates[rows]))
             self.findings.append(f"{self.name} is marked as not reported {on_dates(dates)}, and is left blank there.")
 
-    def _one_a_date(self, kind: Kind, dates: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _one_a_date(self, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
         """One record for each part and date, and its figure."""
+        dates, days = np.unique(self.column.dates, return_inverse=True)
         cell = self.part * len(dates) + days
         _, rows, sizes = np.unique(cell, return_index=True, return_counts=True)
         if len(rows) == len(cell):

@@ -51,7 +51,10 @@ class DataSet:
                     (row[self.populations["region"]], row[self.populations["count"]]) for row in csv.DictReader(file)
                 ]
             sizes = {folded(name): float(size) for name, size in rows}
-            population = sizes.get(folded(counts.region or ""), sum(sizes.values()))
+            levels = {level: sizes[folded(level)] for level in counts.populations if folded(level) in sizes}
+            named = [folded(self.spelt(name)) for name in (counts.region or "").split("|")]
+            population = sum(sizes.get(name, 0) for name in named) or sum(sizes.values())
+            counts = dataclasses.replace(counts, populations=levels)
         return dataclasses.replace(counts, population=population, day_zero=self.day_zero, credit=self.credit)
 
     def _path(self, name: str) -> Path:

@@ -19,6 +19,9 @@ _MISSING = re.compile(
     r"|#[a-z/0]+[!?]?|<na>|nat|\\n|[<≤] ?\d+",
     re.IGNORECASE,
 )
+_CENSORED = re.compile(
+    r"(?:<=?|≤|below) ?(?:[\d.,e+-]+|[a-z]{2,4})|bdl|blq|bloq|lod|loq|no[nt].?detect\w*", re.IGNORECASE
+)
 _NOTE = re.compile(r"[*†‡¹²³⁰-⁹]+$|(?<=\d) ?(\[\w{1,3}\]|\([a-z]\))$")
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
@@ -42,6 +45,11 @@ def text_of(cell: Any) -> str:
 
 def is_missing(cell: Any) -> bool:
     return bool(_MISSING.fullmatch(text_of(cell)))
+
+
+def is_censored(cell: Any) -> bool:
+    """A measurement that is only known to be below a limit, as in "<0.5", "<LOD" or "BDL"."""
+    return isinstance(cell, str) and bool(_CENSORED.fullmatch(text_of(cell)))
 
 
 def is_no_date(cell: Any) -> bool:
@@ -84,14 +92,36 @@ def decimal_mark(cells: Iterable[Any], where: str) -> str:
     mark = "." if "." in min(marked) else ","
     bare = any(text.isdecimal() and text != "0" for text in texts)
     if not bare and not failures[mark] and (mark == "." or all(text.endswith("000") for text in marked)):
-        raise InputError(
-            f'{where}: "{min(marked)}" may be thousands or a decimal, and no other figure settles it.\n'
-            'Give the decimal mark: --decimal "," or --decimal ".".'
-        )
+        raise _which_mark(where, min(marked))
     return "," if mark == "." else "."
 
 
-def parse_counts(cells: Sequence[Any], decimal: Callable[[], str], where: Callable[[int], str]) -> np.ndarray:
+def measured_decimal_mark(cells: Iterable[Any], separator: str, where: str) -> str:
+    """That of figures which need not be whole. Only where semicolons part the cells may "1.250" be thousands."""
+    marked = sorted({text for cell in cells if isinstance(cell, str) and is_number(text := _bare(cell))})
+    marked = [text for text in marked if "." in text or "," in text]
+    failures = {decimal: sum(_value(text, decimal) is None for text in marked) for decimal in ".,"}
+    if failures["."] != failures[","] or not marked:
+        return min(failures, key=lambda decimal: failures[decimal])
+    if "." in marked[0] and separator != ";":
+        return "."
+    raise _which_mark(where, marked[0])
+
+
+def _which_mark(where: str, text: str) -> InputError:
+    return InputError(
+        f'{where}: "{text}" may be thousands or a decimal, and no other figure settles it.\n'
+        'Give the decimal mark: --decimal "," or --decimal ".".'
+    )
+
+
+def parse_counts(
+    cells: Sequence[Any],
+    decimal: Callable[[], str],
+    where: Callable[[int], str],
+    largest: float = MAX_COUNT,
+    noun: str = "count",
+) -> np.ndarray:
     """Floats, NaN where missing. `decimal` is asked only if a cell has a mark; `where` names a cell's place."""
     known: dict[Any, float] = {}
     values = np.empty(len(cells))
@@ -106,9 +136,9 @@ def parse_counts(cells: Sequence[Any], decimal: Callable[[], str], where: Callab
             else:
                 text = _bare(key)
                 value = _value(text, decimal() if "." in text or "," in text else ".")
-            if value is None or abs(value) > MAX_COUNT:
+            if value is None or abs(value) > largest:
                 raise InputError(
-                    f'{where(index)}: "{text_of(cell)[:60]}" is not a count.\n'
+                    f'{where(index)}: "{text_of(cell)[:60]}" is not a {noun}.\n'
                     "Write a number like the others, or leave the cell empty if there was no report."
                 )
             known[key] = value

@@ -1,8 +1,8 @@
 """One series of a table, as cells with a date and their dimensions, which every layout is brought to."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Column:
     `name` is the header or label that gave the series. `ends` says that dates are known to be their periods' last
     days, and `silent` marks the records of days without reporting. `spare` are the table's unused columns of figures.
     Those that behave as deaths do are `like_deaths`.
+    `trials` are the cells of the columns that a model names so. The `table` is kept where an error may quote it.
     In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
     """
 
@@ -58,6 +59,15 @@ class Column:
     spare: tuple[str, ...] = ()
     like_deaths: tuple[str, ...] = ()
     one_row_a_case: bool = False
+    trials: Mapping[str, np.ndarray] = field(default_factory=dict)
+    table: Table | None = None
+
+    @property
+    def separator(self) -> str:
+        return self.table.separator if self.table else ","
+
+    def quotes(self, lines: Collection[int]) -> dict[int, str]:
+        return self.table.quotes(lines) if self.table else {}
 
     def take(self, rows: Any) -> "Column":
         return dataclasses.replace(
@@ -69,6 +79,7 @@ class Column:
             population=None if self.population is None else self.population[rows],
             silent=None if self.silent is None else self.silent[rows],
             variants=tuple(dataclasses.replace(variant, cells=variant.cells[rows]) for variant in self.variants),
+            trials={name: cells[rows] for name, cells in self.trials.items()},
         )
 
     def stacked(self, dimension: Dimension, cells: Sequence[np.ndarray]) -> "Column":
@@ -77,7 +88,11 @@ class Column:
         repeated = self.take(np.tile(np.arange(size), len(cells)))
         across = dimension.take(np.repeat(np.arange(len(cells)), size))
         return dataclasses.replace(
-            repeated, cells=np.concatenate(cells), dimensions=(*repeated.dimensions, across), population=None
+            repeated,
+            cells=np.concatenate(cells),
+            dimensions=(*repeated.dimensions, across),
+            population=None,
+            trials=repeated.trials if len(cells) == 1 else {},
         )
 
 
@@ -91,7 +106,7 @@ def whole_table_series(table: Table, series: str | None) -> tuple[str, tuple[str
 
 def naming_dimension(dimensions: Sequence[Dimension], request: Request, beside: str = "") -> Dimension | None:
     """The dimension whose names are series, if any. `beside` is the series that the figures' own header names."""
-    known = {vocabulary.folded(name) for name in (*request.columns.values(), *request.wanted)}
+    known = {vocabulary.folded(name) for name in (*request.series.values(), *request.wanted)}
     ranked = []
     for position, dimension in enumerate(dimensions):
         names = list(filter(None, dimension.present))

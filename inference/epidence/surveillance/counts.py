@@ -13,6 +13,15 @@ ORDER = ("confirmed", "active", "recovered", "deaths")
 
 
 @dataclass(frozen=True)
+class Lines:
+    """Where a series stands, as in "w.csv, line": the `numbers` by date, and the `quotes` of some of them."""
+
+    place: str
+    numbers: pd.Series
+    quotes: Mapping[int, str]
+
+
+@dataclass(frozen=True)
 class Counts:
     """A row a reporting date, NaN where a series has no report. Series not in `levels` are cumulative.
 
@@ -22,6 +31,9 @@ class Counts:
 
     Once repaired, `reported` holds the figures as they were read, and `warnings` what a reader of the last
     days' reproduction number must be told.
+
+    A series that is kept by level is named as in `confirmed[0-4]`, and `populations` are those levels'. `measured`
+    series are continuous or out of `trials`, which are each report's own. Their `lines` are for errors to quote.
     """
 
     frame: pd.DataFrame
@@ -40,6 +52,10 @@ class Counts:
     repairs: frozenset[str] = frozenset(REPAIRS)
     warnings: tuple[str, ...] = ()
     reported: pd.DataFrame | None = None
+    measured: frozenset[str] = frozenset()
+    trials: Mapping[str, pd.Series] = field(default_factory=dict)
+    lines: Mapping[str, Lines] = field(default_factory=dict)
+    populations: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def first(self) -> dt.date:
@@ -48,6 +64,28 @@ class Counts:
     @property
     def last(self) -> dt.date:
         return self.frame.index[-1].date()
+
+    def place(self, series: str, date: dt.date) -> str:
+        """The file and line of a report, or the file and date if the line is not known."""
+        line = self._line(series, date)
+        return f"{self.lines[series].place} {line}" if line else f"{self.label}, {date:%Y-%m-%d}"
+
+    def quote(self, series: str, date: dt.date) -> str:
+        """The text of a report's line, indented on a line of its own. It is kept where the figure is 0 or less."""
+        line = self._line(series, date)
+        return self.lines[series].quotes.get(line, "") if line else ""
+
+    def _line(self, series: str, date: dt.date) -> int:
+        return int(self.lines[series].numbers.get(pd.Timestamp(date), 0)) if series in self.lines else 0
+
+
+def base_name(series: str) -> str:
+    """A series' name without its level: `confirmed` for `confirmed[0-4]`."""
+    return series.partition("[")[0]
+
+
+def level_name(series: str, label: str) -> str:
+    return f"{series}[{label}]" if label else series
 
 
 def on_dates(dates: pd.Index) -> str:

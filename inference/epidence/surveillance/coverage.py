@@ -34,7 +34,7 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
     unused = dict.fromkeys(name for one in assemblies for name in one.column.spare)
     spare = headers.likely_cases(unused)
     cases = next((one.column for one in assemblies if one.name == "confirmed"), None)
-    if "confirmed" in request.columns:
+    if "confirmed" in request.columns or (not cases and request.wanted and "confirmed" not in request.wanted):
         return []
     if not cases:
         suspected = [
@@ -60,7 +60,7 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
 
 def death_findings(counts: Counts, assemblies: list[Assembly]) -> list[str]:
     names = [name for one in assemblies if one.name == "confirmed" for name in one.column.like_deaths]
-    if "deaths" in counts.frame or not names:
+    if any(one.name == "deaths" for one in assemblies) or not names:
         return []
     return [
         f"NO DEATHS WERE READ, though an unused column moves as they would. If they are in {_choice(names, 'deaths')}"
@@ -76,6 +76,8 @@ def _shortfall(counts: Counts) -> str:
     """How deaths and recoveries show that the cases are incomplete, if they do."""
     frame = counts.frame
     outcomes = [name for name in ("deaths", "recovered") if name in frame and name not in counts.levels]
+    if "confirmed" not in frame or {"confirmed", *outcomes} & counts.measured:
+        return ""
     if not outcomes or "confirmed" in counts.levels or (first := frame["confirmed"].first_valid_index()) is None:
         return ""
     if "confirmed" in counts.per_period:

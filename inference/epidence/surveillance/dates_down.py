@@ -13,7 +13,6 @@ from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_lab
 from epidence.surveillance.compound_headers import Compound, compounds, of_different_series
 from epidence.surveillance.dimensions import Dimension, Role, combined, key_of, names_in
 from epidence.surveillance.headers import Choice, Chosen
-from epidence.surveillance.request import ROLES
 from epidence.surveillance.sorting import SortedTable, is_counter
 
 _MOST_SPARE = 30
@@ -25,13 +24,15 @@ class DatesDown:
 
     def __init__(self, table: SortedTable, series: str | None) -> None:
         self.table, self.series, self.request, self.header = table, series, table.request, table.header
-        self.names = {i: self.header[i] for i in table.numeric if self.header[i]}
+        trials = {i for name, i in table.trials.items() if name not in self.request.wanted}
+        self.names = {i: self.header[i] for i in table.numeric if self.header[i] and i not in trials}
+        self.continuous = self.request.measure(series or "").continuous
         if (about := headers.series_of_table(table.table)) and about.series == "hospitalised":
             # In a table about hospitals, "new in" and "total in" need say no more.
             self.names |= {
                 i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
             }
-        self.rates = {i for i in self.names if _are_fractions(table.sample(i))}
+        self.rates = {i for i in self.names if _are_fractions(table.sample(i)) and not self.continuous}
         self.placed = table.region is not None or any(
             vocabulary.place_rank(self.header[i]) not in (None, vocabulary.STRATUM) for i in table.labels
         )
@@ -43,7 +44,8 @@ class DatesDown:
         names = {i: name for i, name in self.names.items() if i not in misleading}
         choice = headers.choose_series(names, self.request, table.table.label, self.rates, asking=False)
         named = [*(found.position for found in choice.series.values()), *sum(choice.doubts.values(), [])]  # noqa: RUF017
-        counts = [i for i in self.names if self._may_count(i)]
+        counts = [i for i in self.names if self._may_count(i) or self.continuous]
+        self._claim_positives(choice)
         if named and self._are_places(named, counts):
             choice, named = Choice(), []
         values = [i for i in self.names if vocabulary.is_value(header[i]) and (i not in self.rates or len(counts) < 2)]
@@ -51,7 +53,7 @@ class DatesDown:
             choice, named = Choice(), []  # an incidence, beside the count that it comes from
         if len(counts) > len(values) + 1 and not self.placed and not named:
             values = [i for i in values if not vocabulary.is_sum(header[i])]  # the total of the regions beside it
-        splits = splits if named else []
+        splits = splits if named and not self.request.only_wanted else []
         others = [i for found in choice.series.values() for i in self._variants(found)]
         across = [split.position for split in splits if choice.doubts or not self.placed]
         table.load_with([*named, *others, *values, *across] if named or values else counts)
@@ -67,7 +69,7 @@ class DatesDown:
                 return self._by_label(self._regions_across(counts), label.header)
         elif named:
             return self._series_across(choice, splits)
-        if set(self.request.columns) - set(ROLES):
+        if self.request.series:
             return []
         subjects = [d for d in table.dimensions if d.role == "subject" and not vocabulary.is_disease(d.header)]
         # EpiEstim calls its one column of incidence "I".
@@ -78,6 +80,14 @@ class DatesDown:
         if len(counts) > 1 and not (self.placed or subjects or unconfirmed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
+
+    def _claim_positives(self, choice: Choice) -> None:
+        """Beside its trials, a column called "positive" is a binomial series' own, and not the confirmed cases."""
+        request, cases = self.request, choice.series.get("confirmed")
+        wanting = [s for s, m in request.measures.items() if m.trials in self.table.trials and s not in choice.series]
+        named = cases and re.fullmatch("(n|num|no)?pos(itives?)?", vocabulary.folded(self.header[cases.position]))
+        if named and len(wanting) == 1 and not {"confirmed", *wanting} & set(request.series):
+            choice.series[wanting[0]] = choice.series.pop("confirmed")
 
     def _may_count(self, i: int) -> bool:
         name = self.header[i]
@@ -122,7 +132,7 @@ class DatesDown:
         table.load(used)
         timing = date_columns.choose(table.table, self.request, table.options, table.cells)
         whole, keep = table.records(timing, used)
-        unused = [i for i in table.numeric if i not in used]
+        unused = [i for i in table.numeric if i not in (*used, *table.trials.values())]
         key = combined(whole.dates.view(np.int64), [d for d in whole.dimensions if d.standing != "figures"])
         if key.max() + 1 < len(key):
             codes = [i for i in unused if i not in self.rates and not vocabulary.series_meaning(self.header[i])]

@@ -8,7 +8,7 @@ from typing import Any
 from epidence.errors import InputError, listing, suggestion
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_missing
-from epidence.surveillance.request import ROLES, Request
+from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.vocabulary import Meaning, folded
 
@@ -96,14 +96,16 @@ def choose_series(
     """The name for each series. `rates` have figures that are not whole. Unless `asking`, doubts are left open."""
     positions, texts = list(names), list(names.values())
     choice = Choice()
-    stated = {series: name for series, name in request.columns.items() if series not in ROLES}
-    exact = {series: series for series in request.wanted if series not in _BUILT_IN}
+    stated = request.series
+    exact = {
+        series: series for series in request.wanted if series not in _BUILT_IN or not request.measure(series).is_count
+    }
     for series, name in (exact | stated).items():
         if (index := stated_position(texts, name)) is not None:
             choice.series[series] = Chosen(positions[index], vocabulary.marker(texts[index]))
     taken = {found.position for found in choice.series.values()}
     candidates: dict[str, list[tuple[int, Meaning]]] = {}
-    for position, name in names.items():
+    for position, name in () if request.only_wanted else names.items():
         meaning = vocabulary.series_meaning(name)
         meaning = meaning if meaning and meaning.series == "admissions" else _wanted(name, exact) or meaning
         if meaning and position not in taken and meaning.series not in (*choice.series, *stated):

@@ -23,7 +23,14 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
     table, findings = tycho.decoded(filtered(table, request.where), request.where)
     table = numbering.numbered(table, numbering.stated(table, request))
     columns = _by_layout(calendars.unfolded(table), request, series)
-    return [dataclasses.replace(column, findings=(*findings, *column.findings)) for column in columns]
+    return [
+        dataclasses.replace(
+            column,
+            findings=(*findings, *column.findings),
+            table=None if request.measure(column.series).is_count else table,
+        )
+        for column in columns
+    ]
 
 
 def _by_layout(table: Table, request: Request, series: str | None) -> list[Column]:

@@ -12,7 +12,7 @@ from epidence.surveillance.cells import is_no_date, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
 from epidence.surveillance.dates import looks_like_date
-from epidence.surveillance.request import ROLES, Request
+from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable, is_counter
 from epidence.surveillance.tables import Table
 
@@ -32,7 +32,12 @@ def is_line_list(table: SortedTable) -> bool:
     """It takes signs of people, and no column of counts. A cover sheet or a table of parameters has neither."""
     header, when = table.header, table.options[0]
     dates = [tuple(text_of(row[i]) for i in when.positions) for row in table.table.sample]
-    if table.stated or not header[when.positions[0]] or vocabulary.is_load_time(header[when.positions[0]]):
+    if (
+        table.stated
+        or table.trials
+        or not header[when.positions[0]]
+        or vocabulary.is_load_time(header[when.positions[0]])
+    ):
         return False
     own = any(_PERSONAL.search(vocabulary.folded(name)) for name in header if not vocabulary.series_meaning(name))
     own |= any(vocabulary.folded(header[i]) == "case" for i in table.labels)
@@ -107,7 +112,7 @@ def _is_serial(table: SortedTable, i: int) -> bool:
 
 def stated_events(table: Table, request: Request) -> dict[str, int]:
     """The series for which the user names a column of dates, and its position."""
-    named = {s: headers.stated_position(table.header, name) for s, name in request.columns.items() if s not in ROLES}
+    named = {s: headers.stated_position(table.header, name) for s, name in request.series.items()}
     return {s: i for s, i in named.items() if i is not None and headers.mostly(table, i, looks_like_date)}
 
 
@@ -149,7 +154,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     cases, notes = _confirmed(whole, table)
     whole = dataclasses.replace(
         whole,
-        dimensions=tuple(d for d in whole.dimensions if d.role in ("place", "unknown")),
+        dimensions=tuple(d for d in whole.dimensions if d.role in ("place", "unknown") or table.request.strata),
         notes=(*whole.notes, *notes),
         one_row_a_case=True,
         marker="new",

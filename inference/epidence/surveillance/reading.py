@@ -16,6 +16,7 @@ from epidence.surveillance import (
     coverage,
     headers,
     hospitals,
+    levels,
     periods,
     regions,
     sheets,
@@ -23,11 +24,11 @@ from epidence.surveillance import (
 )
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column, NoSeriesError
-from epidence.surveillance.counts import ORDER, Counts
+from epidence.surveillance.counts import ORDER, Counts, level_name
 from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.layouts import read_columns
 from epidence.surveillance.regions import Selection
-from epidence.surveillance.request import ROLES, Request
+from epidence.surveillance.request import Request
 from epidence.surveillance.sums import Learnt
 from epidence.surveillance.tables import Table, frame_table, read_tables
 
@@ -60,10 +61,10 @@ class Source:
         for name in request.where:
             if headers.stated_position(seen, name) is None:
                 raise InputError(f'--where: {self.label} has no column "{name}". {suggestion(name, seen)}')
-        for series, name in request.columns.items():
+        for series, name in request.series.items():
             known = headers.stated_position(seen, name) is not None
-            if series not in ROLES and not _comes_from(self.columns.get(series), name, known):
-                hint = "Its cells must be counts." if known else suggestion(name, seen)
+            if not _comes_from(self.columns.get(series), name, known):
+                hint = "Its cells must be numbers." if known else suggestion(name, seen)
                 raise InputError(f'{self.label}: no column "{name}" can be read as {series}. {hint}')
         if not self.columns:
             raise InputError(f"{self.label}: no series was recognised. Name one with --column confirmed=NAME.")
@@ -146,7 +147,9 @@ class Source:
         doubts = coverage.case_findings(counts, assemblies, self.request) + coverage.death_findings(counts, assemblies)
         doubts += self._idle_options(counts)
         counts = dataclasses.replace(counts, findings=(*doubts, *counts.findings))
-        return _completed(self.data_set.describe(counts) if self.data_set else counts)
+        counts = self.data_set.describe(counts) if self.data_set else counts
+        sizes = {level: size for level, size in counts.populations.items() if size > 0}
+        return _completed(dataclasses.replace(counts, populations=sizes))
 
     def _idle_options(self, counts: Counts) -> list[str]:
         """The options that were given and have no bearing on these files."""
@@ -178,7 +181,7 @@ class Source:
         selections, failures = [], []
         for column in columns:
             try:
-                selections.append(regions.select(column, region, self.request.where))
+                selections.append(levels.select(column, region, self.request))
             except regions.UnknownRegionError as error:
                 failures.append((column, error))
         for column, failure in failures:
@@ -202,13 +205,25 @@ class Source:
         per_period = {name for name, (kind, _) in kinds.items() if kind == "per-period"}
         _date_periods(assemblies, per_period, readings, findings)
         series, incomplete, learnt = {}, {}, Learnt()
+        read: dict[str, Assembly] = {}
+        sizes: dict[str, float] = {}
         for assembly in assemblies:
-            name, column, (kind, ground) = assembly.name, assembly.column, kinds[assembly.name]
-            series[name], doubtful = assembly.series(kind, calendar if column.one_row_a_case else None, learnt)
-            incomplete[name] = tuple(date.date() for date in doubtful)
-            summed = f", summed over {assembly.parts} parts" * (assembly.parts > 1)
+            column, (kind, ground) = assembly.column, kinds[assembly.name]
+            parts = levels.split(assembly, self.request)
+            for label, part in parts.items():
+                name = level_name(assembly.name, label)
+                series[name], doubtful = part.series(kind, calendar if column.one_row_a_case else None, learnt)
+                read[name], incomplete[name] = part, tuple(date.date() for date in doubtful)
+                sizes |= {label: float(part.population)} if label and not sizes.get(label, 0) > 0 else {}
+                if part is not assembly:
+                    assembly.findings += [finding.replace(assembly.name, name, 1) for finding in part.findings]
+            assembly.population = sum(part.population for part in parts.values())
+            summed = f", summed over {parts[''].parts} parts" * (parts[""].parts > 1) if "" in parts else ""
+            by = ", ".join(self.request.measure(assembly.name).by)
             file = f" in {column.label}" * (len({a.column.label for a in assemblies}) > 1)
-            readings.append(f"{name}: {column.origin}{file}, {kind} ({ground}){summed}")
+            readings.append(
+                f"{assembly.name}: {column.origin}{file}, {kind} ({ground}){summed}{f', by {by}' * bool(by)}"
+            )
         frame = pd.DataFrame(series).sort_index().dropna(how="all").rename_axis("date")
         if frame.empty:
             raise InputError(
@@ -217,20 +232,25 @@ class Source:
             )
         frame.index = frame.index.as_unit("s")
         dated = all(assembly.column.dated for assembly in assemblies)
-        levels = {name for name, (kind, _) in kinds.items() if kind == "level"}
+        as_levels = {name for name, part in read.items() if kinds[part.name][0] == "level"}
+        measured = {name: part for name, part in read.items() if not self.request.measure(part.name).is_count}
         notes = dict.fromkeys(note for assembly in assemblies for note in assembly.notes) | learnt.notes
         return Counts(
             frame,
-            frozenset(levels),
+            frozenset(as_levels),
             self.label,
             region=region,
             population=next((float(a.population) for a in assemblies if a.population > 0), None),
-            day_zero=DAY_ZERO if not dated and levels == set(frame) and frame.index[0].day_of_year == 2 else None,
+            day_zero=DAY_ZERO if not dated and as_levels == set(frame) and frame.index[0].day_of_year == 2 else None,
             dated=dated,
             incomplete={name: dates for name, dates in incomplete.items() if dates},
             readings=(*readings, *notes),
             findings=(*findings, *learnt.findings, *(finding for a in assemblies for finding in a.findings)),
-            per_period=frozenset(per_period),
+            per_period=frozenset(name for name, part in read.items() if part.name in per_period),
+            measured=frozenset(measured),
+            trials={name: part.trials for name, part in read.items() if part.trials is not None},
+            lines={name: part.lines() for name, part in measured.items()},
+            populations=sizes,
             repairs=self.request.repairs,
         )
 
@@ -264,7 +284,10 @@ def _completed(counts: Counts) -> Counts:
     """With active or recovered worked out from the other three, where it is not given."""
     frame = counts.frame.copy()
     for name, other in (("active", "recovered"), ("recovered", "active")):
-        if name not in frame and {"confirmed", "deaths", other} <= set(frame) - (counts.levels - {"active"}):
+        if (
+            name not in frame
+            and {"confirmed", "deaths", other} <= set(frame) - (counts.levels - {"active"}) - counts.measured
+        ):
             implied = frame["confirmed"] - frame["deaths"] - frame[other]
             frame[name] = implied.where(implied >= 0)
             return dataclasses.replace(

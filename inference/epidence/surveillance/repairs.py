@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epidence.surveillance.counts import Counts, on_dates
+from epidence.surveillance.counts import Counts, base_name, on_dates
 from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.last_days import shortfall
 from epidence.surveillance.revisions import without_falls
@@ -34,8 +34,8 @@ def repaired(counts: Counts, end: dt.date | None = None, warn: bool = True) -> C
     """The series up to `end`, treated with no knowledge of what came later."""
     reported = counts.frame.loc[: pd.Timestamp(end) if end else None]
     frame, findings, incomplete = reported.copy(), list(counts.findings), dict(counts.incomplete)
-    cumulative = [name for name in frame if name not in counts.levels]
-    complete = set(_IN_ACTIVE) <= set(cumulative) and "active" in frame
+    cumulative = [name for name in frame if name not in counts.levels | counts.measured]
+    complete = set(_IN_ACTIVE) <= set(cumulative) and "active" in set(frame) - counts.measured
     if complete:
         implied = frame["confirmed"] - frame["recovered"] - frame["deaths"]
         if len(wrong := frame.index[(implied - frame["active"]).abs() > 0]):
@@ -48,8 +48,9 @@ def repaired(counts: Counts, end: dt.date | None = None, warn: bool = True) -> C
         frame["active"] = implied.fillna(frame["active"]).mask(implied < 0)
         filled = frame["confirmed"] - frame["deaths"] - frame["active"]
         frame["recovered"] = frame["recovered"].fillna(filled.where(filled >= 0))
-    for name in sorted(cumulative, key=lambda name: name != "confirmed"):
-        pace = frame["confirmed"].dropna() if "confirmed" in cumulative and name != "confirmed" else None
+    for name in sorted(cumulative, key=lambda name: base_name(name) != "confirmed"):
+        cases = name.replace(base_name(name), "confirmed", 1)
+        pace = frame[cases].dropna() if cases in cumulative and name != cases else None
         repair = repair_series(frame[name].dropna(), pace, counts)
         if complete and name in _IN_ACTIVE:
             moved = frame["active"] + _IN_ACTIVE[name] * (repair.totals - frame[name])
@@ -94,7 +95,8 @@ def with_warnings(counts: Counts, series: list[str]) -> Counts:
         return str(date.date() if counts.dated else (date.date() - DAY_ZERO).days)
 
     warnings, day = [], "" if counts.dated else "day "
-    for name in (name for name in series if name in counts.frame and name not in (*counts.levels, *_UNEVEN)):
+    counted = set(counts.frame) - counts.levels - counts.measured
+    for name in (name for name in series if name in counted and base_name(name) not in _UNEVEN):
         totals = counts.frame[name].dropna()
         if totals.last_valid_index() in counts.frame.index[-_RECENT:] and (found := shortfall(totals)):
             size, share = found

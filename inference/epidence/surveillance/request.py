@@ -1,6 +1,6 @@
 """What the user, and the model, say about a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from epidence.errors import InputError
@@ -11,8 +11,24 @@ ROLES = ("date", "region")
 
 
 @dataclass(frozen=True)
+class Measure:
+    """How a model scores a series: as `continuous` figures, out of a column of `trials`, or `by` some strata."""
+
+    continuous: bool = False
+    trials: str | None = None
+    by: Sequence[str] = ()
+
+    @property
+    def is_count(self) -> bool:
+        return not (self.continuous or self.trials)
+
+
+@dataclass(frozen=True)
 class Request:
-    """`columns` maps a series, `date` or `region` to a header. `wanted` is a model's series: is each a level?"""
+    """`columns` maps a series, a stratum, a series' trials or one of the `ROLES` to a header.
+
+    `wanted` is a model's series: is each a level? `strata` are its levels. With `only_wanted`, no other is sought.
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
     kinds: Mapping[str, Kind] = field(default_factory=dict)
@@ -23,6 +39,9 @@ class Request:
     year: int | None = None
     repairs: frozenset[str] = frozenset(REPAIRS)
     wanted: Mapping[str, bool] = field(default_factory=dict)
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    strata: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    only_wanted: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -31,3 +50,17 @@ class Request:
             allowed = ("level",) if name == "active" else ("cumulative", "per-period", "level")
             if kind not in allowed:
                 raise InputError(f"--kind {name}={kind}: the kind of {name} must be {' or '.join(allowed)}.")
+
+    def measure(self, series: str) -> Measure:
+        return self.measures.get(series, Measure())
+
+    @property
+    def trials(self) -> dict[str, str]:
+        """The header of each column of trials that the model names."""
+        return {m.trials: self.columns.get(m.trials, m.trials) for m in self.measures.values() if m.trials}
+
+    @property
+    def series(self) -> dict[str, str]:
+        """The headers that the user has given for series."""
+        others = {*ROLES, *self.strata, *self.trials} - set(self.wanted)
+        return {name: header for name, header in self.columns.items() if name not in others}

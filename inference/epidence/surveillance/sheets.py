@@ -30,4 +30,7 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     years = all(name.strip().isdecimal() and len(name.strip()) == 4 for name in sheets)
     sheet = Dimension(SHEET, "unknown", "text" if years else "named", codes, [name.strip() for name in sheets])
     records: dict = {name: along(name) for name in ("dates", "lines", "cells", "population", "silent")}
-    return dataclasses.replace(columns[0], label=label, dimensions=(*dimensions, sheet), variants=(), **records)
+    shared = set.intersection(*(set(column.trials) for column in columns))
+    records["trials"] = {name: np.concatenate([column.trials[name] for column in columns]) for name in shared}
+    records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None}
+    return dataclasses.replace(columns[0], **records)

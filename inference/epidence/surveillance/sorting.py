@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
 from epidence.surveillance.dates import NAMED_FORMATS, is_year_or_quarter, looks_like_date
 from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged
-from epidence.surveillance.request import ROLES, Request
+from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 
 _YES, _NO = ({"1", "1.0", "true", "yes", "y", "t"}, {"0", "0.0", "false", "no", "n", "f"})
@@ -31,8 +31,10 @@ class SortedTable:
         self._cells: dict[int, np.ndarray] = {}
         header = self.header = table.header
         self.region = headers.role_position(table, request, "region")
-        named = (name for series, name in request.columns.items() if series not in ROLES)
-        self.stated = {i for name in named if (i := headers.stated_position(header, name)) is not None}
+        measured = {name: name for name in request.measures if not request.measure(name).is_count}
+        self.stated = set(self._positions(measured | request.series).values())
+        self.trials = self._positions(request.trials)
+        strata = self._positions({name: request.columns.get(name, name) for name in request.strata}).values()
         self.times = list(dict.fromkeys(i for when in options for i in when.positions))
         self.population: int | None = None
         self.flags: list[int] = []
@@ -42,11 +44,17 @@ class SortedTable:
         # Among the codes of states, "ID" is Idaho and "PER" Peru.
         self.coded = sum(bool(re.fullmatch("[A-Z]{2,3}", name)) for name in header) > max(4, len(header) / 2)
         for i in range(len(header)):
-            if i == self.region or (i in self.stated and i not in options[0].positions):
+            if i == self.region or (
+                i in (*self.stated, *self.trials.values(), *strata) and i not in options[0].positions
+            ):
                 self.times = [other for other in self.times if other != i or i in options[0].positions]
-                (self.labels if i == self.region else self.numeric).append(i)
+                (self.labels if i in (self.region, *strata) else self.numeric).append(i)
             elif i not in self.times:
                 self._sort(i)
+
+    def _positions(self, names: Mapping[str, str]) -> dict[str, int]:
+        found = {key: headers.stated_position(self.header, name) for key, name in names.items()}
+        return {key: i for key, i in found.items() if i is not None}
 
     def _sort(self, i: int) -> None:
         name, sample = self.header[i], self.sample(i)
@@ -114,7 +122,7 @@ class SortedTable:
     def load_with(self, counts: Iterable[int]) -> None:
         """The columns that date and describe the rows, and some of figures."""
         dating = [*(i for when in self.options for i in when.positions), *date_columns.week_positions(self.table)]
-        extra = [] if self.population is None else [self.population]
+        extra = [*([] if self.population is None else [self.population]), *self.trials.values()]
         self.load([*dating, *self.labels[:_MOST_LABELS], *self.flags, *self.remarks[:3], *extra, *counts])
 
     def dimension(self, i: int) -> Dimension:
@@ -171,6 +179,7 @@ class SortedTable:
             findings=tuple(findings),
             population=None if self.population is None else self.cells(self.population)[keep],
             silent=None if silent is None else silent[keep],
+            trials={name: self.cells(i)[keep] for name, i in self.trials.items()},
         )
         return column, keep
 

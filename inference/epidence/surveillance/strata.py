@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from epidence.surveillance.vocabulary import folded, is_sum, words
+from epidence.surveillance.vocabulary import folded, is_sum
 
 _SEXES = re.compile(
     r"[mfwh]|(fe)?males?|(wo)?m[ae]n|hommes?|femmes?|hombres?|mujer(es)?|masculino|femen?ino|feminino|mannlich"
@@ -16,6 +16,10 @@ _AGE_WORDS = re.compile(r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|j
 
 def is_sex(name: str) -> bool:
     return bool(_SEXES.fullmatch(folded(name)))
+
+
+def is_unknown(name: str) -> bool:
+    return bool(_UNKNOWN.fullmatch(folded(name)))
 
 
 def band(name: str) -> tuple[float, float] | None:
@@ -37,7 +41,7 @@ def are_strata(names: Sequence[str]) -> bool:
     """Whether labels are all ages, or all sexes, but for a total and an unknown."""
     if len(names) > 130:
         return False
-    told = [name for name in names if not _UNKNOWN.fullmatch("".join(words(name))) and not is_sum(name)]
+    told = [name for name in names if not is_unknown(name) and not is_sum(name)]
     bands = sum(map(bool, map(band, told)))  # among three or more, one other word is the total or the unknown
     return len(told) > 1 and (all(map(is_sex, told)) or bands >= len(told) - (bands > 2))
 
@@ -52,6 +56,11 @@ def within_others(names: Sequence[str]) -> set[int]:
         for i, (first, last) in bands.items()
         if any(low <= first and last <= high and (low, high) != (first, last) for low, high in bands.values())
     }
+
+
+def overlaps(name: str, others: Sequence[str]) -> bool:
+    """Whether a band shares more than the year at which they meet with one of some others."""
+    return any(overlapping([name, other]) for other in others)
 
 
 def overlapping(names: Sequence[str]) -> tuple[str, str] | None:

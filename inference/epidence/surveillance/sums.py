@@ -68,12 +68,7 @@ class Summation:
     def _learn_pooled(self, dimension: Dimension) -> None:
         """An all-ages row is plain in the sum over all places, though a small place alone could not show it."""
         codes, member = np.unique(dimension.codes, return_inverse=True)
-        cell, shape = member * self.span + self.days, (len(codes), self.span)
-        known, blank, present = (
-            np.bincount(cell, weights, shape[0] * shape[1]).reshape(shape)
-            for weights in (np.nan_to_num(self.values), np.isnan(self.values), None)
-        )
-        figures = Figures(known, blank > 0, present > 0, self.kind == "cumulative")
+        figures = Figures.pooled(member, self.days, self.span, self.values, self.kind == "cumulative")
         names = [dimension.names[code] for code in codes]
         division = Group(names, figures, np.full(len(codes), np.nan), dimension.role == "stratum").divide()
         if division.exact:

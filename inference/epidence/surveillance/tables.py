@@ -2,13 +2,14 @@
 
 import contextlib
 import csv
+import dataclasses
 import gzip
 import io
 import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from operator import itemgetter
@@ -26,7 +27,7 @@ from epidence.surveillance.dates import lacks_year, looks_like_date
 from epidence.surveillance.stacked_headers import stacked_header
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000
-_HEAD = 200
+_HEAD, _MOST_QUOTED = 200, 20
 
 type Row = tuple[int, Sequence[Any]]
 
@@ -44,6 +45,15 @@ class Table:
     names: Sequence[str]
     fetch: Callable[[Sequence[int]], tuple[np.ndarray, np.ndarray]]
     unit: str = "line"
+    separator: str = ","
+
+    def quotes(self, wanted: Collection[int]) -> dict[int, str]:
+        """Some lines' cells for an error to show, each indented on a line of its own."""
+        if not wanted:
+            return {}
+        lines, grid = self.fetch(range(min(len(self.header), _MOST_QUOTED)))
+        rows = ((int(line), row) for line, row in zip(lines, grid, strict=True) if line in wanted)
+        return {line: "\n    " + self.separator.join(map(text_of, row))[:200] for line, row in rows}
 
 
 def read_tables(path: Path, sheet: str | None) -> list[Table]:
@@ -174,7 +184,7 @@ def _delimited(text: str, path: Path) -> Table:
     separator = max(present, key=merit, default=",")
     if not merit(separator)[1] and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
         separator = " "
-    return _from_rows(lambda: rows(separator), label, [path.name], "line")
+    return dataclasses.replace(_from_rows(lambda: rows(separator), label, [path.name], "line"), separator=separator)
 
 
 def _has_rows(cell: str, separator: str) -> bool:

@@ -23,6 +23,16 @@ class Figures:
     present: np.ndarray
     cumulative: bool
 
+    @classmethod
+    def pooled(cls, member: np.ndarray, days: np.ndarray, span: int, values: np.ndarray, cumulative: bool) -> "Figures":
+        """Records added up by their member and their day."""
+        size = (int(member.max()) + 1) * span
+        known, blank, present = (
+            np.bincount(member * span + days, weights, size).reshape(-1, span)
+            for weights in (np.nan_to_num(values), np.isnan(values), None)
+        )
+        return cls(known, blank > 0, present > 0, cumulative)
+
     @property
     def sizes(self) -> np.ndarray:
         return np.abs(self.known).sum(axis=1)

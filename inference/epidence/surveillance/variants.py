@@ -8,6 +8,7 @@ import numpy as np
 from epidence.errors import InputError
 from epidence.surveillance import periods, vocabulary
 from epidence.surveillance.assembly import Assembly
+from epidence.surveillance.measurements import Measurement
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
 
@@ -15,6 +16,8 @@ from epidence.surveillance.request import Request
 def best(selection: Selection, context: list[np.ndarray], request: Request) -> Assembly:
     """The chosen column, unless another holds more of the same series."""
     column = selection.column
+    if not request.measure(column.series).is_count:
+        return Measurement(selection, context, request)
     chosen = Assembly(selection, context, request)
     if column.series in request.kinds:
         return chosen
@@ -49,7 +52,12 @@ def rolling(assembly: Assembly) -> str:
     """Why a column cannot be used, if each of its figures covers days that the one before covers too."""
     column = assembly.column
     days = vocabulary.window(column.name)
-    if not days or assembly.name in (*assembly.request.kinds, *vocabulary.LEVELS) or assembly.marker == "cumulative":
+    if (
+        isinstance(assembly, Measurement)
+        or not days
+        or assembly.name in (*assembly.request.kinds, *vocabulary.LEVELS)
+        or assembly.marker == "cumulative"
+    ):
         return ""
     figures = assembly.largest.dropna()
     step = periods.usual_step(figures.index[figures != 0].to_numpy())
