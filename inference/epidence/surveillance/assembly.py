@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epidence.errors import InputError
-from epidence.surveillance import kinds, periods
+from epidence.surveillance import kinds, periods, publication
 from epidence.surveillance.accounting import account
 from epidence.surveillance.cells import decimal_mark, parse_counts
 from epidence.surveillance.counts import ORDER, Lines, on_dates
@@ -35,6 +35,7 @@ class Assembly:
         self.notes: list[str] = []
         self.parts, self.population = 1, np.nan
         self.trials: pd.Series | None = None
+        self.history: publication.History | None = None
         if column.one_row_a_case and len(undated := np.flatnonzero(np.isnat(column.dates))):
             raise InputError(
                 f"{column.label}, {column.unit} {column.lines[undated[0]]}: {column.cells[undated[0]]}.\n"
@@ -42,13 +43,16 @@ class Assembly:
             )
         values = self._written = self._parsed()
         self.values, self.part = self._rounded(values), np.zeros(len(values), dtype=np.int64)
+        self._records = self._used = np.arange(len(values))
+        if column.reported is not None and not self.empty:
+            self._gather(column.reported)
         if self.empty:
             return
         if not column.one_row_a_case:
-            self.account = found = account(selection, self.values, request)
+            self.account = found = account(dataclasses.replace(selection, column=self.column), self.values, request)
             self._keep(found.rows)
             self.part = combined(self.part, found.dimensions)
-            self.notes, self.marker = found.notes, self.marker or found.marker
+            self.notes, self.marker = [*self.notes, *found.notes], self.marker or found.marker
         if (np.abs(self._written - self.values) > 1e-6).any():
             self.findings.append(f"{self.name} has figures that are not whole, and they are rounded. Are these counts?")
         self._check_dates()
@@ -61,7 +65,36 @@ class Assembly:
 
     def _keep(self, rows: np.ndarray) -> None:
         self.column, self.part = self.column.take(rows), self.part[rows]
-        self._written, self.values = self._written[rows], self.values[rows]
+        self._written, self.values, self._records = self._written[rows], self.values[rows], self._records[rows]
+
+    def _gather(self, reported: np.ndarray) -> None:
+        """Keep one record for all that was published of a date and part."""
+        if self.column.one_row_a_case:
+            if (unknown := np.isnat(reported)).any():
+                self.findings.append(f"{self.name}: {unknown.sum()} have no date of report, and are not counted.")
+            self._keep(~unknown)
+            return
+        self.history = found = publication.history(self.column, reported, self.values)
+        self._keep(found.rows)
+        self._written, self.values, self._records = found.values, found.values.copy(), np.arange(len(found.rows))
+        self.marker = self.marker if found.restated else "new"
+        how = "each report restates its date's figure" if found.restated else "the reports of a date are added up"
+        self.notes.append(f"{self.name}: {how}")
+
+    def arrivals(self, kind: Kind, series: pd.Series) -> pd.DataFrame | None:
+        """What each publication added to the `series`, if the file says."""
+        if self.column.reported is None:
+            return None
+        reports = self._reports().merge(pd.DataFrame({"date": series.dropna().index}))
+        return publication.arrivals(
+            reports, kind, None if self.history and self.history.restated else series.dropna().index
+        )
+
+    def _reports(self) -> pd.DataFrame:
+        if not self.history:
+            return pd.DataFrame({"date": self.column.dates, "reported": self.column.reported, "count": 1.0})
+        used = pd.DataFrame({"record": self._records[self._used], "date": self.column.dates[self._used]})
+        return self.history.reports.merge(used).drop(columns="record")
 
     def only(self, rows: np.ndarray, listed: set[str]) -> Self:
         """Some of the records, whose members under the `listed` headers are known to be parts."""
@@ -184,8 +217,13 @@ class Assembly:
         total = pd.Series(known, index).mask(blank)
         if kind == "per-period":
             # What the other parts report on a date that one leaves blank still belongs to the running total.
-            begun = np.maximum.accumulate(~blank)
-            return pd.Series((known * begun).cumsum(), index).mask(blank), self._after_blanks(total)
+            totals = pd.Series((known * np.maximum.accumulate(~blank)).cumsum(), index).mask(blank)
+            if self.history and not self.history.restated and not blank.all():
+                every = publication.calendar(
+                    *(self._reports()[name].to_numpy("M8[D]") for name in ("date", "reported"))
+                )
+                totals = totals.reindex(every.union(index), method="ffill")
+            return totals, self._after_blanks(total)
         zeros = kinds.placeholders(total.to_numpy())
         if kind == "cumulative" and "zeros" in self.request.repairs and zeros.any():
             self.findings.append(f"{self.name} drops to 0 {on_dates(index[zeros])}: taken as not reported.")
@@ -207,7 +245,7 @@ class Assembly:
             self.account.listed,
             self.selection.path,
         ).whole()
-        self.parts, self.population = whole.parts, whole.population
+        self.parts, self.population, self._used = whole.parts, whole.population, rows[np.concatenate(whole.rows)]
         return whole, dates
 
     def _honour_silence(self, kind: Kind) -> None:

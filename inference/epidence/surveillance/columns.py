@@ -36,6 +36,7 @@ class Column:
     days, and `silent` marks the records of days without reporting. `spare` are the table's unused columns of figures.
     Those that behave as deaths do are `like_deaths`.
     `trials` are the cells of the columns that a model names so. The `table` is kept where an error may quote it.
+    Records may have dates on which they were `reported`, and be known to be `restated` versions of one figure.
     In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
     """
 
@@ -61,6 +62,8 @@ class Column:
     one_row_a_case: bool = False
     trials: Mapping[str, np.ndarray] = field(default_factory=dict)
     table: Table | None = None
+    reported: np.ndarray | None = None
+    restated: bool = False
 
     @property
     def separator(self) -> str:
@@ -79,6 +82,7 @@ class Column:
             population=None if self.population is None else self.population[rows],
             silent=None if self.silent is None else self.silent[rows],
             variants=tuple(dataclasses.replace(variant, cells=variant.cells[rows]) for variant in self.variants),
+            reported=None if self.reported is None else self.reported[rows],
             trials={name: cells[rows] for name, cells in self.trials.items()},
         )
 

@@ -1,5 +1,6 @@
 """One region's series, as read."""
 
+import dataclasses
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -34,6 +35,9 @@ class Counts:
 
     A series that is kept by level is named as in `confirmed[0-4]`, and `populations` are those levels'. `measured`
     series are continuous or out of `trials`, which are each report's own. Their `lines` are for errors to quote.
+
+    Where the file says when figures were published, a series' `arrivals` give the `count` that each publication, on the
+    day `reported`, added to the period or level of a `date`.
     """
 
     frame: pd.DataFrame
@@ -56,6 +60,7 @@ class Counts:
     trials: Mapping[str, pd.Series] = field(default_factory=dict)
     lines: Mapping[str, Lines] = field(default_factory=dict)
     populations: Mapping[str, float] = field(default_factory=dict)
+    arrivals: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def first(self) -> dt.date:
@@ -64,6 +69,17 @@ class Counts:
     @property
     def last(self) -> dt.date:
         return self.frame.index[-1].date()
+
+    def known_on(self, day: dt.date) -> "Counts":
+        """The series, not yet repaired, as they stood on a day. A period that was not yet published has no report."""
+        frame, arrivals = self.frame.loc[: pd.Timestamp(day)].copy(), {}
+        for name, reports in self.arrivals.items():
+            arrivals[name] = known = reports[reports["reported"] <= pd.Timestamp(day)]
+            figures = known.groupby("date")["count"].sum()
+            frame[name] = figures if name in self.levels else figures.cumsum()
+        stale = self.derived if arrivals else frozenset()  # worked out from the last versions
+        frame = frame.drop(columns=list(stale)).dropna(how="all")
+        return dataclasses.replace(self, frame=frame, arrivals=arrivals, derived=self.derived - stale)
 
     def place(self, series: str, date: dt.date) -> str:
         """The file and line of a report, or the file and date if the line is not known."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from epidence.errors import InputError
 from epidence.surveillance import headers, periods, vocabulary
-from epidence.surveillance.cells import is_missing, is_number, text_of
+from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
 from epidence.surveillance.dates import lacks_year, looks_like_date, month_number, parse_dates
 from epidence.surveillance.dimensions import distinct, filled_down
-from epidence.surveillance.request import Request
+from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
 
 type Cells = Callable[[int], np.ndarray]
@@ -48,7 +48,8 @@ class Timing:
 def candidates(table: Table, request: Request) -> list[When]:
     """The ways to date the rows, the likeliest first. Empty if dates do not run down."""
     header = table.header
-    roles = [vocabulary.time_role(name) for name in header]
+    published = publication_position(table, request)
+    roles = ["" if i == published else vocabulary.time_role(name) for i, name in enumerate(header)]
 
     def first(role: str, test: Callable[[str], bool], among: Sequence[str] = ()) -> int | None:
         named = (i for i in range(len(roles)) if roles[i] == role or roles[i] in among)
@@ -78,7 +79,7 @@ def candidates(table: Table, request: Request) -> list[When]:
         joined += [When((day, month), "{}.{}.")]
     if (stated := headers.role_position(table, request, "date")) is not None:
         return [next((when for when in joined if stated in when.positions and stated != year), When((stated,)))]
-    spelt = [i for i in range(min(len(roles), 200)) if headers.mostly(table, i, looks_like_date)]
+    spelt = [i for i in range(min(len(roles), 200)) if i != published and headers.mostly(table, i, looks_like_date)]
     spelt = [i for i in spelt if roles[i] or not headers.mostly(table, i, is_number) or i == 0]
 
     def rank(i: int) -> tuple[bool, int]:
@@ -101,6 +102,25 @@ def candidates(table: Table, request: Request) -> list[When]:
         *(when for when in joined if len(when.positions) < 3),
         *(When((i,)) for i in (*(full[:1] if spelt else ()), *loads, *named[:1])),
     ][:6]
+
+
+def publication_position(table: Table, request: Request) -> int | None:
+    names = [request.columns[role] for role in PUBLICATION if role in request.columns]
+    return headers.stated_position(table.header, names[0]) if names else None
+
+
+def publication_dates(table: Table, request: Request, position: int, cells: Cells, events: Timing) -> np.ndarray:
+    """The day on which each row was published, from a column of dates or of delays. NaT where that is blank."""
+    name, (codes, texts) = table.header[position], distinct(cells(position))
+    if re.search("delay|lag|verzug|retraso|atraso|retard", vocabulary.folded(name)):
+        delays = parse_counts(texts, lambda: ".", lambda _: f'{table.label}, column "{name}"')[codes]
+        said = {word.removesuffix("s") for word in vocabulary.words(name)} & {"day", "week"}
+        weekly = periods.usual_step(events.dates) == 7 and (np.nan_to_num(delays) % 7).any()
+        step = 7 if "week" in said or (not said and weekly) else 1
+        return events.dates + (delays * step).astype("timedelta64[D]")
+    found = timing(table, request, When((position,)), cells, events.written)
+    moved = None if found.ends or not found.dated else periods.period_ends(found.dates, name, None)
+    return moved[0] if moved else found.dates
 
 
 def _is_sparse(cells: Sequence[object] | np.ndarray) -> bool:

@@ -76,7 +76,7 @@ class DatesDown:
         single = values or (counts if len(counts) == 1 and (self.series or header[counts[0]] == "I") else [])
         if single and (self.series or not (subjects or set(single) <= self.rates)):
             return [self._named_by_table(self._one_series(single))]
-        unconfirmed = any(vocabulary.is_unconfirmed(header[i]) for i in self.names)
+        unconfirmed = not self.continuous and any(vocabulary.is_unconfirmed(header[i]) for i in self.names)
         if len(counts) > 1 and not (self.placed or subjects or unconfirmed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
@@ -134,6 +134,8 @@ class DatesDown:
         whole, keep = table.records(timing, used)
         unused = [i for i in table.numeric if i not in (*used, *table.trials.values())]
         key = combined(whole.dates.view(np.int64), [d for d in whole.dimensions if d.standing != "figures"])
+        if whole.reported is not None:
+            key = combined(key * 200_000 + whole.reported.view(np.int64), [])
         if key.max() + 1 < len(key):
             codes = [i for i in unused if i not in self.rates and not vocabulary.series_meaning(self.header[i])]
             times = [i for i in table.times if i not in timing.when.positions]

@@ -10,7 +10,7 @@ from epidence.errors import InputError, listing
 from epidence.surveillance import headers, regions, strata
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column
-from epidence.surveillance.dimensions import Dimension, key_of
+from epidence.surveillance.dimensions import Dimension
 from epidence.surveillance.members import Group
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
@@ -55,19 +55,24 @@ def _dimension(column: Column, stratum: str, request: Request) -> Dimension | No
 
 def _matched(dimension: Dimension, levels: Sequence[str]) -> np.ndarray:
     """The level of each name, or -1. "00-04" is "0-4", and a single age lies in its band."""
-    keys = {key_of(level): i for i, level in enumerate(levels)}
+    keys = {strata.level_key(level): i for i, level in enumerate(levels)}
     bands = {found: i for i, level in enumerate(levels) if (found := strata.band(level))}
 
     def level_of(name: str) -> int:
-        if key_of(name) in keys:
-            return keys[key_of(name)]
-        if name.replace(".", "", 1).isdecimal():
-            if len(bands) == len(levels) and dimension.role == "stratum":
-                return max((i for (first, last), i in bands.items() if first <= float(name) < last + 1), default=-1)
-            return keys.get(name.lstrip("0"), -1)
-        return bands.get(strata.band(name) or (-1, -1), -1)
+        if name.replace(".", "", 1).isdecimal() and len(bands) == len(levels) and dimension.role == "stratum":
+            return max((i for (first, last), i in bands.items() if first <= float(name) < last + 1), default=-1)
+        return keys.get(strata.level_key(name), -1)
 
     return np.array([level_of(name) for name in dimension.names], dtype=int)
+
+
+def rows_of(column: Column, stratum: str, request: Request) -> np.ndarray:
+    """Which records are of the model's levels of a stratum."""
+    levels, found = request.strata[stratum], _dimension(column, stratum, request)
+    if found is None or not (rows := _matched(found, levels)[found.codes] >= 0).any():
+        had = f'Under "{found.header}" it has {listing(found.present)}.' if found else f'Add a column "{stratum}".'
+        raise InputError(f"{column.label} has no rows for the {stratum} {listing(levels)}. {had}")
+    return rows
 
 
 def split(assembly: Assembly, request: Request) -> dict[str, Assembly]:

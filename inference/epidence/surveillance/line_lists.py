@@ -196,7 +196,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         if rows.any():
             origin = f'the dates under "{header[position]}"'
             found = dataclasses.replace(
-                whole, series=series, origin=origin, dates=dates, cells=faults, findings=findings
+                whole, series=series, origin=origin, dates=dates, cells=faults, findings=findings, reported=None
             )
             columns.append(found.take(rows))
             unused = [i for i in unused if i != position]

@@ -68,8 +68,13 @@ class Measurement(Assembly):
 
     def _continuous(self, kind: Kind, learnt: Learnt) -> pd.Series:
         records = pd.DataFrame({"part": self.part, "date": self.column.dates, "value": self.values})
-        if len(repeats := records["date"][records.dropna().duplicated(["part", "date"]).loc[lambda d: d].index]):
+        different = records.dropna().drop_duplicates()
+        if len(repeats := different["date"][different.duplicated(["part", "date"])]):
             dates = pd.DatetimeIndex(repeats.unique())
+            if not self.request.measure(self.name).replicates:
+                raise InputError(
+                    f"{self._where(repeats.index[0])}: {dates[0].date()} already has another figure. Keep one a date."
+                )
             self.findings.append(f"{self.name} has several figures {on_dates(dates)}: their mean is used.")
         means = records.groupby(["part", "date"])["value"].transform("mean").to_numpy()
         figures = self._summed(kind, np.flatnonzero(~records.duplicated(["part", "date"])), means, learnt)

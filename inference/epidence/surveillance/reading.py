@@ -18,6 +18,7 @@ from epidence.surveillance import (
     hospitals,
     levels,
     periods,
+    publication,
     regions,
     sheets,
     variants,
@@ -28,7 +29,7 @@ from epidence.surveillance.counts import ORDER, Counts, level_name
 from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.layouts import read_columns
 from epidence.surveillance.regions import Selection
-from epidence.surveillance.request import Request
+from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.sums import Learnt
 from epidence.surveillance.tables import Table, frame_table, read_tables
 
@@ -41,11 +42,16 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".gz")
 class Source:
     """Files or a data set of the catalogue, read once, from which each region's series can be drawn."""
 
-    def __init__(self, data: Data, request: Request | None = None) -> None:
+    def __init__(self, data: Data, request: Request | None = None, content: bytes | None = None) -> None:
+        """With `content`, the one file that `data` names is not opened."""
         self.request = request = request or Request()
         items = list(_items(data))
         only = items[0][1] if len(items) == 1 else None
-        self.data_set = catalogue.data_sets().get(only) if isinstance(only, str) and not Path(only).is_file() else None
+        self.data_set = (
+            catalogue.data_sets().get(only)
+            if isinstance(only, str) and content is None and not Path(only).is_file()
+            else None
+        )
         if self.data_set:
             items = [(None, path) for path in self.data_set.paths()]
         self.label = self.data_set.name if self.data_set else ", ".join(_label(item) for _, item in items)
@@ -54,13 +60,17 @@ class Source:
         self.sheets = False
         seen: list[str] = []
         for series, item in items:
-            tables = [frame_table(item)] if isinstance(item, pd.DataFrame) else _tables(item, request)
+            tables = [frame_table(item)] if isinstance(item, pd.DataFrame) else _tables(item, request, content)
             seen += [name for table in tables for name in table.header if name]
             self.sheets |= any(request.sheet in table.names[:1] for table in tables)
             self._add(tables, series, _label(item))
         for name in request.where:
             if headers.stated_position(seen, name) is None:
                 raise InputError(f'--where: {self.label} has no column "{name}". {suggestion(name, seen)}')
+        for role in set(PUBLICATION) & set(request.columns):
+            if all(column.reported is None for column in self.columns.values()):
+                name = request.columns[role]
+                raise InputError(f'{self.label}: no column "{name}" can be read as {role}. {suggestion(name, seen)}')
         for series, name in request.series.items():
             known = headers.stated_position(seen, name) is not None
             if not _comes_from(self.columns.get(series), name, known):
@@ -199,8 +209,7 @@ class Source:
     def _assembled(
         self, assemblies: list[Assembly], region: str | None, readings: list[str], findings: list[str]
     ) -> Counts:
-        listed = [a.column.dates for a in assemblies if a.column.one_row_a_case]
-        calendar = pd.date_range(min(d.min() for d in listed), max(d.max() for d in listed)) if listed else None
+        calendar = _calendar([a.column for a in assemblies if a.column.one_row_a_case])
         kinds = {a.name: a.kind([other for other in assemblies if other is not a]) for a in assemblies}
         per_period = {name for name, (kind, _) in kinds.items() if kind == "per-period"}
         _date_periods(assemblies, per_period, readings, findings)
@@ -234,6 +243,7 @@ class Source:
         dated = all(assembly.column.dated for assembly in assemblies)
         as_levels = {name for name, part in read.items() if kinds[part.name][0] == "level"}
         measured = {name: part for name, part in read.items() if not self.request.measure(part.name).is_count}
+        arrivals = {name: part.arrivals(kinds[part.name][0], series[name]) for name, part in read.items()}
         notes = dict.fromkeys(note for assembly in assemblies for note in assembly.notes) | learnt.notes
         return Counts(
             frame,
@@ -251,8 +261,15 @@ class Source:
             trials={name: part.trials for name, part in read.items() if part.trials is not None},
             lines={name: part.lines() for name, part in measured.items()},
             populations=sizes,
+            arrivals={name: reports for name, reports in arrivals.items() if reports is not None},
             repairs=self.request.repairs,
         )
+
+
+def _calendar(lists: list[Column]) -> pd.DatetimeIndex | None:
+    """Every day that some line lists cover."""
+    days = [c.dates if c.reported is None else publication.calendar(c.dates, c.reported).to_numpy() for c in lists]
+    return pd.date_range(min(d.min() for d in days), max(d.max() for d in days)) if lists else None
 
 
 def _date_periods(assemblies: list[Assembly], per_period: set[str], readings: list[str], findings: list[str]) -> None:
@@ -329,8 +346,8 @@ def _items(data: Data) -> Iterator[tuple[str | None, Item]]:
             yield None, item
 
 
-def _tables(path: PathLike, request: Request) -> list[Table]:
-    if not os.path.exists(path):
+def _tables(path: PathLike, request: Request, content: bytes | None) -> list[Table]:
+    if content is None and not os.path.exists(path):
         hint = suggestion(str(path), catalogue.data_sets())
         raise InputError(f'There is no file or data set "{path}". Check the path, or name a data set. {hint}')
-    return read_tables(Path(path), request.sheet)
+    return read_tables(Path(path), request.sheet, content)

@@ -95,7 +95,7 @@ def with_warnings(counts: Counts, series: list[str]) -> Counts:
         return str(date.date() if counts.dated else (date.date() - DAY_ZERO).days)
 
     warnings, day = [], "" if counts.dated else "day "
-    counted = set(counts.frame) - counts.levels - counts.measured
+    counted = set(counts.frame) - counts.levels - counts.measured - set(counts.arrivals)
     for name in (name for name in series if name in counted and base_name(name) not in _UNEVEN):
         totals = counts.frame[name].dropna()
         if totals.last_valid_index() in counts.frame.index[-_RECENT:] and (found := shortfall(totals)):

@@ -7,16 +7,22 @@ from epidence.errors import InputError
 from epidence.surveillance.repair_names import REPAIRS
 from epidence.surveillance.vocabulary import Kind
 
-ROLES = ("date", "region")
+# Under `as_of` each row restates its date's figure. Under `report_date` it adds to it, unless its figures say not.
+PUBLICATION = ("as_of", "report_date")
+ROLES = ("date", "region", *PUBLICATION)
 
 
 @dataclass(frozen=True)
 class Measure:
-    """How a model scores a series: as `continuous` figures, out of a column of `trials`, or `by` some strata."""
+    """How a model scores a series: as `continuous` figures, out of a column of `trials`, or `by` some strata.
+
+    Different continuous figures for one date are `replicates`, to be averaged, or else an error.
+    """
 
     continuous: bool = False
     trials: str | None = None
     by: Sequence[str] = ()
+    replicates: bool = True
 
     @property
     def is_count(self) -> bool:

@@ -29,7 +29,7 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     codes = np.repeat(np.arange(len(columns)), [len(column.dates) for column in columns])
     years = all(name.strip().isdecimal() and len(name.strip()) == 4 for name in sheets)
     sheet = Dimension(SHEET, "unknown", "text" if years else "named", codes, [name.strip() for name in sheets])
-    records: dict = {name: along(name) for name in ("dates", "lines", "cells", "population", "silent")}
+    records: dict = {name: along(name) for name in ("dates", "lines", "cells", "population", "silent", "reported")}
     shared = set.intersection(*(set(column.trials) for column in columns))
     records["trials"] = {name: np.concatenate([column.trials[name] for column in columns]) for name in shared}
     records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None}

@@ -36,6 +36,7 @@ class SortedTable:
         self.trials = self._positions(request.trials)
         strata = self._positions({name: request.columns.get(name, name) for name in request.strata}).values()
         self.times = list(dict.fromkeys(i for when in options for i in when.positions))
+        self.published = date_columns.publication_position(table, request)
         self.population: int | None = None
         self.flags: list[int] = []
         self.labels: list[int] = []
@@ -49,7 +50,7 @@ class SortedTable:
             ):
                 self.times = [other for other in self.times if other != i or i in options[0].positions]
                 (self.labels if i in (self.region, *strata) else self.numeric).append(i)
-            elif i not in self.times:
+            elif i not in self.times and i != self.published:
                 self._sort(i)
 
     def _positions(self, names: Mapping[str, str]) -> dict[str, int]:
@@ -122,7 +123,7 @@ class SortedTable:
     def load_with(self, counts: Iterable[int]) -> None:
         """The columns that date and describe the rows, and some of figures."""
         dating = [*(i for when in self.options for i in when.positions), *date_columns.week_positions(self.table)]
-        extra = [*([] if self.population is None else [self.population]), *self.trials.values()]
+        extra = [i for i in (self.population, self.published, *self.trials.values()) if i is not None]
         self.load([*dating, *self.labels[:_MOST_LABELS], *self.flags, *self.remarks[:3], *extra, *counts])
 
     def dimension(self, i: int) -> Dimension:
@@ -181,7 +182,27 @@ class SortedTable:
             silent=None if silent is None else silent[keep],
             trials={name: self.cells(i)[keep] for name, i in self.trials.items()},
         )
-        return column, keep
+        return column if self.published is None else self._published(column, self.published, timing, keep, counts), keep
+
+    def _published(self, column: Column, at: int, timing: Timing, keep: np.ndarray, counts: Sequence[int]) -> Column:
+        """With the day on which each record was published. Only a case of a line list, or a blank, may lack it."""
+        name = self.header[at]
+        days = date_columns.publication_dates(self.table, self.request, at, self.cells, timing)[keep]
+        for row in np.flatnonzero(np.isnat(days)):
+            cell = self.cells(at)[keep][row]
+            if not is_no_date(cell) or any(is_number(self.cells(i)[keep][row]) for i in counts):
+                raise InputError(
+                    f'{column.label}, {column.unit} {column.lines[row]}: "{text_of(cell)[:60]}" under "{name}" is not a'
+                    " date like the others.\nGive the day on which this row was published."
+                )
+        if (days < column.dates - np.timedelta64(6, "D")).mean() > 0.5:
+            raise InputError(
+                f'{column.label}: most dates under "{name}" come before those under "{timing.name}", so they cannot be'
+                " the days of publication.\nName the date of the event with --column date=NAME, and the later one as"
+                " report_date."
+            )
+        restated = bool(counts) and ("as_of" in self.request.columns or vocabulary.is_load_time(name))
+        return dataclasses.replace(column, reported=days, restated=restated)
 
     def _undated(self, timing: Timing, rows: np.ndarray, counts: Sequence[int]) -> tuple[list[int], list[int]]:
         """The lines that are left out, and those of them that count someone. Any other undated figure is an error."""

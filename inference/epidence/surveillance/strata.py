@@ -37,6 +37,14 @@ def band(name: str) -> tuple[float, float] | None:
     return None
 
 
+def level_key(name: str) -> str:
+    """What makes two spellings one level: "00-04" is "0 to 4", "06" is "6", and case and accents do not count."""
+    if found := band(name):
+        return f"{found[0]}-{found[1]}"
+    key = folded(name)
+    return "".join(name.split()).lstrip("0") or "0" if key.isdecimal() else key or name
+
+
 def are_strata(names: Sequence[str]) -> bool:
     """Whether labels are all ages, or all sexes, but for a total and an unknown."""
     if len(names) > 130:

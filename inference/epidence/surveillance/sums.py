@@ -17,13 +17,14 @@ from epidence.surveillance.vocabulary import Kind
 
 @dataclass(frozen=True)
 class Sum:
-    """Figures by date: what is `known`, where a cell was `blank`, and where there was a row at all."""
+    """Figures by date: what is `known`, where a cell was `blank`, where there was a row at all, and the `rows` used."""
 
     known: np.ndarray
     blank: np.ndarray
     present: np.ndarray
     population: float = np.nan
     parts: int = 1
+    rows: Sequence[np.ndarray] = ()
 
 
 @dataclass
@@ -89,7 +90,7 @@ class Summation:
         sizes = self.populations[rows][np.argsort(days)]
         sizes = sizes[~np.isnan(sizes)]
         blank = np.isnan(values)
-        return Sum(np.where(blank, 0.0, values), blank, present, sizes[-1] if len(sizes) else np.nan)
+        return Sum(np.where(blank, 0.0, values), blank, present, sizes[-1] if len(sizes) else np.nan, rows=[rows])
 
     def _sum(self, rows: np.ndarray, level: int, parents: tuple[str, ...]) -> Sum:
         if level == len(self.dimensions):
@@ -133,6 +134,7 @@ class Summation:
             total.present | gaps,
             parts.population if np.isnan(total.population) else total.population,
             total.parts,
+            [*(rows[~gaps[self.days[rows]]] for rows in total.rows), *(r[gaps[self.days[r]]] for r in parts.rows)],
         )
 
     def _figures(self, members: Sequence[Sum]) -> Figures:
@@ -198,6 +200,7 @@ class Summation:
             figures.present.any(axis=0),
             population or np.nan,
             sum(member.parts for member in members),
+            [rows for member in members for rows in member.rows],
         )
 
 

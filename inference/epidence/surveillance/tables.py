@@ -37,6 +37,7 @@ class Table:
     """`names` are what else may say which series this is: the sheet, the file, the title.
 
     `fetch` takes column positions, and gives the rows' line numbers and their cells as [row, column].
+    `rows` gives those of the file as they stand, the header among them.
     """
 
     label: str
@@ -44,6 +45,7 @@ class Table:
     sample: Sequence[Sequence[Any]]
     names: Sequence[str]
     fetch: Callable[[Sequence[int]], tuple[np.ndarray, np.ndarray]]
+    rows: Callable[[], Iterator[Row]]
     unit: str = "line"
     separator: str = ","
 
@@ -56,14 +58,20 @@ class Table:
         return {line: "\n    " + self.separator.join(map(text_of, row))[:200] for line, row in rows}
 
 
-def read_tables(path: Path, sheet: str | None) -> list[Table]:
+def read_tables(path: Path, sheet: str | None, content: bytes | None = None) -> list[Table]:
     label = str(path)
-    content = _unpacked(read_bytes(path, MAX_BYTES), label)
+    content = _unpacked(read_bytes(path, MAX_BYTES) if content is None else content, label)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(content, path, sheet)
     if content.startswith(b"PAR1"):
         return [_parquet(content, path)]
     return [_delimited(decode(content, label), path)]
+
+
+def raw_rows(content: bytes, path: Path, sheet: str | None = None) -> list[tuple[int, list[Any]]]:
+    """The lines and cells of a file, or of its first sheet, with no header sought, but for comments and blank rows."""
+    table = read_tables(path, sheet, content)[0]
+    return [(line, list(cells)) for line, cells in table.rows() if _width(cells) and not _is_comment(cells)]
 
 
 @contextlib.contextmanager
@@ -140,7 +148,7 @@ def frame_table(frame: pd.DataFrame, label: str = "the DataFrame", names: Sequen
     sample = frame.head(_HEAD).astype(object).to_numpy().tolist()
     levels = (name if isinstance(name, tuple) else [name] for name in frame.columns)
     header = [" ".join(filter(None, map(text_of, parts))) for parts in levels]
-    return Table(label, header, sample, names, fetch, "row")
+    return Table(label, header, sample, names, fetch, lambda: enumerate([header, *fetch(range(len(header)))[1]]), "row")
 
 
 def _delimited(text: str, path: Path) -> Table:
@@ -272,4 +280,4 @@ def _from_rows(rows: Callable[[], Iterator[Row]], label: str, names: list[str], 
 
     titles = [" ".join(map(text_of, cells)) for _, cells in head[:first]]
     sample = [[*cells, *[""] * (size - len(cells))] for cells in body]
-    return Table(label, header, sample, [*names, *titles], fetch, unit)
+    return Table(label, header, sample, [*names, *titles], fetch, rows, unit)
