@@ -23,14 +23,14 @@ def assumptions(result: Result, lessons: pd.Series) -> pd.DataFrame:
     Counts fix a growth rate, and R0 follows from that and the generation time. So a latent period counts too, though
     it is in no formula for R0.
     """
-    model, draws, rows = result.model, result.draws, {}
+    model, draws, unknowns, rows = result.model, result.draws, result.problem.unknowns, {}
     for name, parameter in model.parameters.items():
         values = draws.values[name]
         fixed = not np.ptp(values)
         # The fixed start of a walk is only the unit in which the walk is measured.
         if not parameter.walk if fixed else lessons.get(stored_name(model, name)) == PRIOR:
             # A PyMC model may have given it a value or a prior of its own.
-            own = np.isclose(values[0], parameter.value) if fixed else name in result.problem.unknowns.scalars
+            own = np.isclose(values[0], parameter.value) if fixed else name in (*unknowns.scalars, *unknowns.members)
             rows[name] = (fixed, *interval(values), parameter.reason if own else "")
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["fixed", "lower", "median", "upper", "reason"])
     weights = pd.Series(_elasticities(draws.thinned(_DRAWS), list(rows)), list(rows)).round(2)

@@ -14,6 +14,7 @@ from arviz_stats.base import array_stats
 from epidence.errors import InputError
 from epidence.language.priors import Array
 from epidence.posterior import predictive, watchlist
+from epidence.posterior.measures import with_measures
 from epidence.posterior.observations import score
 from epidence.posterior.prior_only import prior_scores
 from epidence.posterior.problem import Problem
@@ -52,7 +53,11 @@ def simulated(
             series[name] = pd.Series(totals, [own["first"].iloc[0], *own["last"]])
     frame = pd.DataFrame(series).sort_index()
     frame.index = pd.Timestamp(design.start) + pd.to_timedelta(frame.index, "D")
-    counts = repaired(Counts(frame, levels, "the simulation", repairs=repairs), warn=False)
+    given = {
+        name: pd.Series(x, design.dates[own]) for name, own in design.spans.items() for x in design.given(name).values()
+    }
+    counts = Counts(frame, levels, "the simulation", repairs=repairs, trials=given)
+    counts = repaired(with_measures(problem.model, counts), warn=False)
     scored = score(counts, design.is_level, design.start, design.end, likelihood)
     observations = dataclasses.replace(scored, baseline=design.baseline, notes=(*counts.findings, *scored.notes))
     return truth, dataclasses.replace(problem, observations=observations, like=problem)

@@ -54,12 +54,12 @@ def lessons(result: Result) -> Lessons:
         prior = {name: result.flat(name, "prior") for name in result.trace.get("prior", {})}
         unknown = [*scalars, *result.record["pymc"]["parameters"]]
     else:
-        prior, unknown = _from_priors(result), list(scalars)
-    stored = {name: result.flat(name) for name in prior if name in result.trace["posterior"]}
+        prior, unknown = _from_priors(result), [*scalars, *problem.unknowns.members]
+    stored = {name: result.flat(name) for name in prior if result.holds(name)}
     posterior = {name: x for name, x in stored.items() if varies(x) and np.isfinite(x).all()}
     scores = problem.unknowns.scores(result.values) if result.values else np.zeros((len(result.draws), 0))
     own = dict(zip(scalars, scores.T, strict=False))
-    added = sum(result.flat(name, "log_prior") for name in unknown if name not in scalars)
+    added = sum(result.flat(name, "log_prior") for name in result.record.get("pymc", {}).get("parameters", ()))
     likelihood = sum(result.flat(name, "log_likelihood").sum(axis=1) for name in result.trace["log_likelihood"])
     # Scaling the scores' normal prior, not the stated density, lets power-scaling see a uniform prior too.
     powers = {"prior": added - 0.5 * (scores**2).sum(axis=1), "likelihood": likelihood + np.zeros(len(scores))}
@@ -89,7 +89,8 @@ def lessons(result: Result) -> Lessons:
         orient="index",
         columns=["contraction", "prior_mass", "prior_sensitivity", "likelihood_sensitivity", "at_bound", "lesson"],
     ).rename_axis("name")
-    rates = {name: x for name, x in posterior.items() if name in unknown and not name.startswith("dispersion_")}
+    shapes = {name for series in problem.unknowns.distributions for name in problem.unknowns.shapes(series).values()}
+    rates = {name: x for name, x in posterior.items() if name in unknown and name not in shapes}
     return Lessons(table, _combinations(rates, prior), _trade_offs(rates), prior, posterior)
 
 
@@ -99,7 +100,8 @@ def _from_priors(result: Result) -> dict[str, Array]:
     values = problem.values(prior_scores(problem, count, np.random.default_rng([result.record["seed"], 3])))
     draws = problem.draws(values)
     numbers = reproduction_numbers(draws, draws.solve(problem.observations.days, strict=False))
-    return numbers | {stored_name(result.model, name): values[name] for name in problem.unknowns.scalars}
+    numbers |= {stored_name(result.model, name): values[name] for name in problem.unknowns.scalars}
+    return numbers | {name: draws.values[name] for name in problem.unknowns.members}
 
 
 def _conflicts(prior: Prior | None, scores: Array) -> bool:

@@ -8,10 +8,10 @@ from scipy import optimize
 
 from epidence.errors import InputError
 from epidence.language.priors import Array
-from epidence.posterior.predictive import expected
+from epidence.posterior.predictive import centres, expected
 from epidence.posterior.problem import Problem
 from epidence.quantities.derived import reproduction_numbers, stored_name
-from epidence.quantities.draws import Draws
+from epidence.quantities.draws import Draws, Paths
 
 # The search covers the central 99.98% of each prior: for a uniform prior, its range.
 _REACH = 3.7
@@ -29,33 +29,38 @@ class PointFit:
 def least_squares(problem: Problem, seed: int) -> PointFit:
     """`problem` scores totals. Each series is divided by its mean, so that deaths count beside cases."""
     model, rows, days = problem.model, problem.observations.rows, problem.observations.days
-    priors = {name: parameter.prior for name, parameter in model.parameters.items() if parameter.prior}
-    if not priors or problem.unknowns.vectors:
+    priors, unknowns = [name for name, parameter in model.parameters.items() if parameter.prior], problem.unknowns
+    if not priors or unknowns.walks or unknowns.weekdays:
         raise InputError(
             "Least squares needs constant parameters with priors, which bound its search. Leave out --vary."
         )
-    observed, scale = (
-        rows["count"].to_numpy(),
-        rows.groupby("series")["count"].transform("mean").clip(lower=1).to_numpy(),
-    )
+    # Nothing pulls a pool's levels together here, so its shared value and spread only set where to search.
+    moved = np.array([label in model.parameters or label not in unknowns.scalars for label in unknowns.labels])
+    unused = {name for pool in unknowns.pools for name in (pool.shared, pool.spread)}
+    priors, size, observed = [name for name in priors if name not in unused], int(moved.sum()), rows["count"].to_numpy()
+    least = rows["series"].map({name: 1 if kind.whole else 1e-300 for name, kind in unknowns.distributions.items()})
+    scale = np.maximum(rows["count"].abs().groupby(rows["series"]).transform("mean"), least).to_numpy(float)
+
+    def curve(paths: Paths) -> Array:
+        return centres(problem, expected(problem, {}, paths))
 
     def draws_at(scores: Array) -> Draws:
-        return problem.draws(problem.values(np.pad(scores, ((0, 0), (0, problem.size - len(priors))))))
+        return problem.draws(problem.values(scores @ np.eye(problem.size)[moved]))
 
     def residuals(scores: Array) -> Array:
         draws = draws_at(scores)
         possible = np.all([x[:, 0] >= 0 for x in draws.initial_state().values()], axis=0)
-        misses = (expected(problem, {}, draws.solve(days, strict=False)) - observed) / scale
+        misses = (curve(draws.solve(days, strict=False)) - observed) / scale
         return np.where(possible[:, None] & np.isfinite(misses), misses, 1e12)
 
     def slopes(scores: Array) -> Array:
         shifts = 1e-4 * np.eye(len(scores))
         return (residuals(scores + shifts) - residuals(scores - shifts)).T / 2e-4
 
-    draws_at(np.zeros((1, len(priors)))).solve(days)
+    draws_at(np.zeros((1, size))).solve(days)
     search = optimize.differential_evolution(
         lambda scores: np.log1p((residuals(scores.T) ** 2).sum(axis=1)),
-        [(-_REACH, _REACH)] * len(priors),
+        [(-_REACH, _REACH)] * size,
         popsize=10,
         maxiter=120,
         tol=1e-3,
@@ -83,9 +88,12 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
         estimates[label] = {name: x[0] for name, x in numbers.items()} | {
             stored_name(problem.model, n): draws.values[n][0] for n in priors
         }
-        curves[label] = expected(problem, {}, paths)[0]
+        curves[label] = curve(paths)[0]
     relative = (
-        curves[list(points)].sub(curves["reported"], axis=0).abs().div(curves["reported"].where(observed > 0), axis=0)
+        curves[list(points)]
+        .sub(curves["reported"], axis=0)
+        .abs()
+        .div(curves["reported"].abs().where(observed != 0), axis=0)
     )
     errors = relative.groupby(curves["series"], sort=False).mean().reset_index()
     return PointFit(pd.DataFrame(estimates).rename_axis("name").reset_index(), curves, errors)

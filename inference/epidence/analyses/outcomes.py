@@ -15,16 +15,27 @@ from epidence.quantities.draws import Draws, Paths, interval
 from epidence.quantities.fates import fatal_flows
 from epidence.solver.kernel import Kernel
 from epidence.solver.system import INFECTIONS, build_system
+from epidence.surveillance.counts import base_name
 
 INFECTED, ALL_DEATHS = "infected", "all:deaths"
+
+
+def summed(model: Model, outputs: Mapping[str, Array]) -> dict[str, Array]:
+    """Each series under the file's name for it, added up over its levels. Shares do not add up."""
+    found: dict[str, Array] = {}
+    for name, series in model.series.items():
+        if not (series.levels and series.trials):
+            found[series.template] = found.get(series.template, 0) + outputs[name]
+    return found
 
 
 def followed(draws: Draws, paths: Paths, name: str | None) -> tuple[str, Array]:
     """A compartment, a series or everyone infected, as [draw, day]. By default, active cases where there are any."""
     people = draws.model.structure.people
     ill = [paths.states[compartment] for compartment in draws.model.infected if compartment in (people or ())]
-    curves = {INFECTED: sum(ill)} if ill else {}
-    curves |= {series: x for series, x in paths.outputs.items() if ":" not in series} | dict(paths.states)
+    series = {series: x for series, x in paths.outputs.items() if ":" not in base_name(series)}
+    curves = ({INFECTED: sum(ill)} if ill else {}) | series | summed(draws.model, series)
+    curves |= {whole: sum(paths.states[part] for part in parts) for whole, parts in draws.model.sums.items()}
     name = name or ("active" if "active" in curves else INFECTED)
     if name == INFECTED and name not in curves:
         check_people(draws.model)
@@ -35,7 +46,8 @@ def followed(draws: Draws, paths: Paths, name: str | None) -> tuple[str, Array]:
 
 def integrals(model: Model) -> dict[str, Node]:
     """What `totals` needs counted besides the series: all deaths from infection, wherever the dead go next."""
-    fatal = fatal_flows(model) if model.structure.people and "deaths" in model.series else None
+    reported = any(series.template == "deaths" for series in model.series.values())
+    fatal = fatal_flows(model) if model.structure.people and reported else None
     return {ALL_DEATHS: total(flow.flux for flow in model.flows if flow.name in fatal)} if fatal else {}
 
 
@@ -49,11 +61,10 @@ def totals(draws: Draws, paths: Paths, first: int = 0) -> dict[str, Array]:
     found = (
         {"infections": paths.outputs[INFECTIONS][:, first + 1 :].sum(axis=1)} if draws.model.structure.people else {}
     )
-    for name in ("confirmed", "deaths"):
-        if name in draws.model.series and draws.model.series[name].flows:
-            found[name] = paths.outputs[name][:, first + 1 :].sum(axis=1) + (first == 0) * draws.setting.baseline.get(
-                name, 0.0
-            )
+    for kind in ("confirmed", "deaths"):
+        for name in (name for name, series in draws.model.series.items() if series.template == kind and series.flows):
+            before = (first == 0) * draws.setting.baseline.get(name, 0.0)
+            found[kind] = found.get(kind, 0) + paths.outputs[name][:, first + 1 :].sum(axis=1) + before
     if ALL_DEATHS in paths.outputs:
         found["all_deaths"] = paths.outputs[ALL_DEATHS][:, first + 1 :].sum(axis=1)
     return found
@@ -66,8 +77,26 @@ def summarised(values: Array) -> dict[str, float]:
 
 
 def check_parameter(model: Model, name: str) -> None:
-    if name not in model.parameters:
-        raise InputError(f'{model.name} has no parameter "{name}". {suggestion(name, model.parameters)}')
+    if name not in (known := [*model.copies, *model.parameters]):
+        raise InputError(f'{model.name} has no parameter "{name}". {suggestion(name, known)}')
+    if name in spreads(model):
+        raise InputError(f"{name} is only part of a prior: it is in no rate. Change the pool's levels instead.")
+
+
+def spreads(model: Model) -> set[str]:
+    return {parameter.pool.spread for parameter in model.parameters.values() if parameter.pool}
+
+
+def levels_of(model: Model, name: str) -> tuple[str, ...]:
+    """The parameters that a name stands for: all its levels, or itself."""
+    return model.copies.get(name, (name,))
+
+
+def fixed(draws: Draws, values: Mapping[str, Array]) -> Draws:
+    """With some parameters at these values [draw], at every level and on every day."""
+    own = {level: x for name, x in values.items() for level in levels_of(draws.model, name)}
+    daily = {name: x for name, x in draws.daily.items() if name not in own}
+    return dataclasses.replace(draws, values={**draws.values, **own}, daily=daily)
 
 
 def ranges_of(model: Model, stated: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
@@ -78,14 +107,14 @@ def ranges_of(model: Model, stated: Mapping[str, tuple[float, float]]) -> dict[s
             raise InputError(
                 f"The range of {name}, {low:g} to {high:g}, is empty. Give the lower end first: --range {name}=0.1:0.5."
             )
-    return {name: limits for name, p in model.parameters.items() if (limits := stated.get(name, p.range))}
+    # A name that stands for levels moves them all together, and only if the user gives it a range.
+    skipped = {*model.copies, *spreads(model), *(level for name in stated for level in model.copies.get(name, ()))}
+    own = {name: limits for name, p in model.parameters.items() if (limits := stated.get(name, p.range))}
+    return {name: limits for name, limits in own.items() if name not in skipped} | dict(stated)
 
 
 def over(draws: Draws, design: Mapping[str, Array]) -> Draws:
     """Every draw at every point of a design, as [point × draw]. A designed parameter no longer varies in time."""
     points = len(next(iter(design.values())))
     repeated = draws.take(np.tile(np.arange(len(draws)), points))
-    values = {**repeated.values, **{name: np.repeat(column, len(draws)) for name, column in design.items()}}
-    return dataclasses.replace(
-        repeated, values=values, daily={name: x for name, x in repeated.daily.items() if name not in design}
-    )
+    return fixed(repeated, {name: np.repeat(column, len(draws)) for name, column in design.items()})

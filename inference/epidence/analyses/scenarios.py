@@ -15,13 +15,14 @@ from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, listing, suggestion
 from epidence.language.document import Document, Place, parse_document
 from epidence.language.entries import Entry
-from epidence.language.expression import Node, evaluate, number, symbol, symbols
+from epidence.language.expression import Node, evaluate, number, substitute, symbol, symbols
 from epidence.language.model import Model
 from epidence.language.parser import parse_expression
 from epidence.language.priors import Array
 from epidence.quantities.draws import Draws, kernel_for
 
 BASELINE = "baseline"
+_NAME = r"\w+(?:\[[^\]]*\])?"
 # Two values this close are the same to the solver.
 _LEVEL = 1 - 1e-5
 
@@ -48,7 +49,7 @@ def from_flags(flags: Sequence[str]) -> dict[str, Any]:
     scenarios = {}
     for flag in flags:
         match = re.fullmatch(r"(?:([^:=]+):)?(.*?)(?: from (\S+))?", flag.strip(), re.DOTALL)
-        changes = re.findall(r"(\w+)\s*=\s*(.+?)\s*(?:,\s*(?=\w+\s*=)|$)", match[2]) if match else []
+        changes = re.findall(rf"({_NAME})\s*=\s*(.+?)\s*(?:,\s*(?={_NAME}\s*=)|$)", match[2]) if match else []
         if not match or not changes or (name := (match[1] or flag).strip()) in scenarios:
             raise Place(f"--scenario {flag}").error(
                 "this is not a new scenario", 'Write it as "masks: beta=-20% from 2020-05-01".'
@@ -74,11 +75,11 @@ def check_scenarios(document: Document, draws: Draws, days: int) -> list[Scenari
         first = _first_day(entry["from"], draws) if entry["from"] else 0
         if not 0 <= first < days:
             raise entry["from"].error(f"is day {first}, outside days 0 to {days}", "Change it, or give more --days.")
-        found.append(
-            Scenario(
-                entry.name, {change.name: _change(change, draws, first) for change in entry["set"].children()}, first
-            )
-        )
+        changes: dict[str, Node] = {}
+        # A change to one level wins over a change to all.
+        for change in sorted(entry["set"].children(), key=lambda change: change.name not in draws.model.copies):
+            changes |= _change(change, draws.model, first)
+        found.append(Scenario(entry.name, changes, first))
     return found
 
 
@@ -90,8 +91,9 @@ def _first_day(entry: Entry, draws: Draws) -> int:
     return (entry.date() - draws.setting.start).days
 
 
-def _change(entry: Entry, draws: Draws, first: int) -> Node:
-    model, text = draws.model, str(entry.value).strip().replace("−", "-")
+def _change(entry: Entry, model: Model, first: int) -> dict[str, Node]:
+    """For each level that the entry stands for. In its expression, a parameter with levels is at that same level."""
+    text = str(entry.value).strip().replace("−", "-")
     with entry.document.place(*entry.key).reading(entry.subject):
         if percent := re.fullmatch(r"([-+].+)%", text):
             node = symbol(entry.name) * (number(1) + parse_expression(percent[1]) / number(100))
@@ -99,14 +101,26 @@ def _change(entry: Entry, draws: Draws, first: int) -> Node:
             raise InputError(f'write "+{text}" or "-{text}" for a change, or a plain number for a new value')
         else:
             node = symbol(entry.name) * parse_expression(text[1:]) if text.startswith("*") else parse_expression(text)
+    known, spreads = [*model.copies, *model.parameters], outcomes.spreads(model)
     for name in (entry.name, *symbols([node])):
-        if name not in model.parameters:
-            raise entry.error(
-                f'uses "{name}", which is not a parameter of {model.name}', suggestion(name, model.parameters)
-            )
-    if first and entry.name not in symbols(model.running):
+        if name not in known:
+            raise entry.error(f'uses "{name}", which is not a parameter of {model.name}', suggestion(name, known))
+    if entry.name in spreads:
+        raise entry.error("is only part of a prior, so it changes nothing", "Change the pool's levels instead.")
+    names = outcomes.levels_of(model, entry.name)
+    if first and not set(names) & set(symbols(model.running)):
         raise entry.error("is in no rate, so it cannot change from a later day", "Leave out the date.")
-    return node
+    return {name: substitute([node], _at_level(entry, model, node, name))[0] for name in names}
+
+
+def _at_level(entry: Entry, model: Model, node: Node, name: str) -> dict[str, Node]:
+    levels, found = set(model.parameters[name].levels), {}
+    for used in set(symbols([node])) & set(model.copies):
+        own = [copy for copy in model.copies[used] if set(model.parameters[copy].levels) <= levels]
+        if not own:
+            raise entry.error(f'uses "{used}", which has levels that {name} has not', "Give a number, or a percentage.")
+        found[used] = symbol(own[0])
+    return found
 
 
 def day_0_notes(model: Model, scenarios: Sequence[Scenario]) -> list[str]:

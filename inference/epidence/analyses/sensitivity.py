@@ -28,6 +28,10 @@ def from_posterior(draws: Draws, over_time: bool) -> tuple[dict[str, Array], lis
     """The parameters that differ between draws, and notes on any that cannot stand as they are."""
     daily = draws.daily if over_time else {}
     values = dict(draws.values) | {name: path.mean(axis=1) for name, path in daily.items()}
+    # A pool's shared value and spread act only through its levels.
+    values = {
+        name: x for name, x in values.items() if name not in (*draws.model.copies, *outcomes.spreads(draws.model))
+    }
     design: dict[str, Array] = {}
     notes = [f"{name} changes by day: its mean over the window stands for it." for name in daily]
     for name, x in values.items():
@@ -85,10 +89,11 @@ def prcc(design: Mapping[str, Array], output: Array) -> pd.DataFrame:
 
 def elasticity(draws: Draws, number: ReproductionNumber, name: str) -> Array:
     """The per cent change in the number for each per cent change in the parameter."""
+    names, groups = outcomes.levels_of(draws.model, name), (draws.values, draws.daily)
 
     def scaled(factor: float) -> Array:
-        daily = {other: path * (factor if other == name else 1) for other, path in draws.daily.items()}
-        moved = dataclasses.replace(draws, values={**draws.values, name: draws.values[name] * factor}, daily=daily)
+        values, daily = ({own: x * (factor if own in names else 1) for own, x in group.items()} for group in groups)
+        moved = dataclasses.replace(draws, values=values, daily=daily)
         return reproduction.named_number(moved, number)
 
     with np.errstate(all="ignore"):

@@ -1,6 +1,5 @@
 """Where a reproduction number crosses 1."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -37,7 +36,8 @@ def axes_of(
     known, axes = outcomes.ranges_of(model, stated), {}
     for name in names:
         outcomes.check_parameter(model, name)
-        prior = model.parameters[name].prior
+        first = model.parameters[outcomes.levels_of(model, name)[0]]
+        prior, known = first.prior, ({name: first.range} if first.range else {}) | known
         if name not in known and not prior:
             raise InputError(f"{name} has no range to sweep. Give --range {name}=LOW:HIGH, or range in the model file.")
         low, high = prior.from_score([-1.96, 1.96]) if prior and name not in known else known[name]
@@ -93,10 +93,9 @@ def critical_values(draws: Draws, number: ReproductionNumber, name: str, axis: A
     crossings = above[1:] != above[:-1]
     index, found = crossings.argmax(axis=0), crossings.any(axis=0)
     low, high, starts_above = axis[index], axis[index + 1], above[index, np.arange(len(draws))]
-    daily = {other: path for other, path in draws.daily.items() if other != name}
     for _ in range(45):
         middle = (low + high) / 2
-        moved = dataclasses.replace(draws, values={**draws.values, name: middle}, daily=daily)
+        moved = outcomes.fixed(draws, {name: middle})
         same = (reproduction.named_number(moved, number) >= 1) == starts_above
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return np.where(found, (low + high) / 2, np.nan), bool(found.any() and starts_above[found].mean() < 0.5)

@@ -169,18 +169,21 @@ RULES = {
         run=_RUN,
     ),
     **_rules(_data, "a path, a data set's name or a DataFrame, or a list or dictionary of them", data='"cases.csv"'),
-    **_rules(_path, "a path", out=_RUN, path=_RUN),
+    **_rules(_path, "a path", out=_RUN, path=_RUN, hub='"tasks.json"'),
     **_rules(_when, "a date", start='"2020-03-01"', end='"2020-06-30"', last_origin='"2020-06-27"'),
+    **_rules(_when, "a date", reference_date='"2024-01-13"'),
     **_rules(_number, "a number", population="12_500_000", max_minutes="5"),
     **_rules(_whole, "a whole number", days="28", draws="1000", samples="1000", points="41", sweeps="5000"),
     **_rules(_whole, "a whole number", replicates="200", origins="12", every="1", weeks="4", window="56"),
     **_rules(_whole, "a whole number", workers="2", steps_per_day="4", year="2021"),
     **_rules(_whole, "a whole number", True, seed="1"),
     **_rules(_flag, "True or False", True, force="True", progress="False", prior_only="True", future="False"),
-    **_rules(_flag, "True or False", True, treated="True", at_bounds="True"),
+    **_rules(_flag, "True or False", True, treated="True", at_bounds="True", stochastic="True", by_region="True"),
     **_rules(_text, "text", likelihood='"increments"', sampler='"nuts"', number='"R0"', output='"R0"', name='"rt"'),
     **_rules(_text, "text", peak_of='"I"', figures='"svg"', tables='"csv"', date_format='"day-first"', decimal='","'),
     **_rules(_text, "a disease's name", disease='"covid-19"'),
+    **_rules(_text, "text", dynamics='"stochastic"', target='"wk inc flu hosp"', as_of='"as_of"'),
+    **_rules(_either(_label, _many(_label)), "a region or a list of regions", True, regions='["06", "13"]'),
     **_rules(_label, "text", region='"Lagos"', sheet='"Cases"', location='"NG"'),
     **_rules(
         lambda value: value if hasattr(value, "scheduler_address") else _text(value),
@@ -210,6 +213,7 @@ RULES = {
     ),
 }
 _OWN_RULES = {
+    "simulate": _rules(_whole, "a whole number", runs="1000"),
     "reproduce": _rules(_path, "a path", runs='"runs"'),
     "fit": _rules(
         lambda value: value if hasattr(value, "free_RVs") else _path(value),

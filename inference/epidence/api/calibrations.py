@@ -19,6 +19,7 @@ from epidence.files import PathLike, write_json
 from epidence.language.document import RULES
 from epidence.language.loading import bundled_models
 from epidence.language.model import LIKELIHOODS, Model
+from epidence.posterior.measures import with_measures
 from epidence.posterior.observations import explained, observe
 from epidence.posterior.problem import Problem
 from epidence.quantities.draws import check_population, kernel_for
@@ -31,7 +32,7 @@ from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.repair_names import chosen_repairs
 
 MARKER = "calibration.json"
-_DAYS = 60
+_DAYS, _TRIALS = 60, 200
 
 
 def _design(model: Model, days: int | None, population: float | None, series: Sequence[str]) -> Problem:
@@ -48,9 +49,10 @@ def _design(model: Model, days: int | None, population: float | None, series: Se
     frame = pd.DataFrame(
         {name: own.baseline.get(name, 0.0) for name in dict.fromkeys([*explained(system), *own.baseline])}, dates
     )
-    observations = observe(
-        Counts(frame, frozenset(system.levels), "the simulation"), system, start, dates[-1].date(), "increments", series
-    )
+    counts = with_measures(model, Counts(frame, frozenset(system.levels), "the simulation"), _TRIALS)
+    observations = observe(counts, system, start, dates[-1].date(), "increments", series)
+    for covariate in model.covariates.values():
+        covariate.check_covers(start, observations.end)
     return Problem(model, observations, population or own.population)
 
 
@@ -72,7 +74,7 @@ def _plan(problem: Problem, likelihood: str, repairs: str | Sequence[str] | None
     """
     size, made, plans = problem.population, sorted(chosen_repairs(repairs)), []
     for spelt in (size, float(size), int(size) if size == int(size) else size) if size else (size,):
-        content = f"{problem.model.document.text()}{problem.observations.digest}{spelt}"
+        content = f"{problem.model.document.fingerprint()}{problem.observations.digest}{spelt}"
         design = hashlib.sha256(content.encode()).hexdigest()
         plan = {"model": problem.model.name, "likelihood": likelihood, "design": design}
         plans += [plan | ({"repairs": made} if made else {})] + [plan] * (repairs is None)
@@ -180,6 +182,8 @@ def calibrate(
         "seed": seed,
     }
     lines = list(found.conclusion)
+    if any(isinstance(own.trials, str) for own in problem.model.series.values()):
+        lines.append(f"Where the model takes its trials from the data, each simulated report had {_TRIALS}.")
     if out is not None and _of_an_earlier_release(_earlier(Path(out)), plan):
         lines.append(
             f"An earlier release began {out}: its replicates have that release's model, settings and solver, and no"

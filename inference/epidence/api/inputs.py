@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 from epidence.errors import InputError, suggestion
 from epidence.files import PathLike
 from epidence.language.loading import changed, load_model
-from epidence.language.model import Model
+from epidence.language.model import Model, Series
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data, Source
 from epidence.surveillance.repair_names import chosen_repairs
-from epidence.surveillance.request import Request
+from epidence.surveillance.request import Measure, Request
 
 if TYPE_CHECKING:
     from epidence.posterior.problem import Problem
@@ -51,10 +51,18 @@ def open_source(data: Data | None, models: Sequence[Model] = (), **reading: Unpa
         data = next((model.defaults.data for model in models if model.defaults.data), None)
     if data is None:
         raise InputError("No data were given, and the model names none. Give a file, or a data set such as example.")
-    wanted = {name: series.level is not None for model in models for name, series in model.series.items()}
+    series = {own.template: own for model in models for own in model.series.values()}
+    wanted = {name: own.level is not None for name, own in series.items()}
+    measures = {name: _measure(own) for name, own in series.items()}
+    strata = {name: levels for model in models for name, levels in model.strata.items()}
     rest: dict[str, Any] = {name: value for name, value in reading.items() if value}
     rest["repairs"] = chosen_repairs(reading.get("repairs"))
-    return Source(data, Request(wanted=wanted, **rest))
+    return Source(data, Request(wanted=wanted, measures=measures, strata=strata, **rest))
+
+
+def _measure(series: Series) -> Measure:
+    trials = series.trials if isinstance(series.trials, str) else None
+    return Measure("noise" in series.shapes, trials, tuple(dimension for dimension, _ in series.levels))
 
 
 def open_model(model: PathLike, changes: Changes | None = None) -> Model:

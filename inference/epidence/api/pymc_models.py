@@ -12,7 +12,6 @@ from epidence.errors import InputError, suggestion
 from epidence.files import PathLike
 from epidence.quantities.draws import MAX_DAYS, Setting, When, as_date, check_population
 from epidence.solver.batch import MAX_STEPS
-from epidence.solver.differentiable import STATE_PREFIX
 from epidence.surveillance.reading import Data
 
 if TYPE_CHECKING:
@@ -78,7 +77,7 @@ def state(name: str, day: When | Sequence[When] | None = None) -> "TensorVariabl
     """A compartment of the epidemic in the current PyMC model, as a tensor to build your own terms on.
 
     Args:
-        name: The compartment.
+        name: The compartment. With strata, `I[child]` is one level and `I` is their sum.
         day: A date or a day's number within the window, or a list of them. By default, every day from day 0.
 
     Returns:
@@ -102,8 +101,8 @@ def state(name: str, day: When | Sequence[When] | None = None) -> "TensorVariabl
         )
     solution = solves[0].op.solution
     problem, observations = solution.problem, solution.problem.observations
-    if name not in problem.model.compartments:
-        hint = suggestion(name, problem.model.compartments)
+    if name not in problem.model.sums:
+        hint = suggestion(name, problem.model.sums)
         raise InputError(f'state(): {problem.model.name} has no compartment "{name}". {hint}')
 
     def number(when: When) -> int:
@@ -115,7 +114,7 @@ def state(name: str, day: When | Sequence[When] | None = None) -> "TensorVariabl
             )
         return found
 
-    path = solves[0].outputs[0][:, solution.system.outputs.index(STATE_PREFIX + name)]
+    path = solution.state(solves[0].outputs[0], name)
     if day is None:
         return path
     return path[np.array([number(when) for when in day], int)] if isinstance(day, list) else path[number(day)]  # type: ignore[arg-type]

@@ -125,7 +125,7 @@ def fit_regions(
             rows[name] = _lost(error)
     if all(row.get("verdict") == regions.ERROR for row in rows.values()):
         raise InputError(f"No region can be fitted. For {next(iter(rows))}: {next(iter(rows.values()))['note']}")
-    plan = {"model": hashlib.sha256(opened.document.text().encode()).hexdigest(), **options.of_the_sampler}
+    plan = {"model": hashlib.sha256(opened.document.fingerprint().encode()).hexdigest(), **options.of_the_sampler}
     plan.pop("max_minutes", None)  # so that a rerun with more time can fit the regions that had too little
     sources = inputs.paths(model, data)
     stated = options.of_the_problem | options.of_the_sampler

@@ -86,7 +86,8 @@ class Run:
         """Draw one of the report's figures.
 
         Args:
-            name: fit, cumulative, residuals, rt, compartments, priors, trade-offs, chains or diagram.
+            name: fit, cumulative, residuals, rt, compartments, priors, trade-offs, chains or diagram. With strata, also
+                levels and by-level; with covariates, covariates.
 
         Returns:
             A Matplotlib figure.
@@ -98,6 +99,8 @@ class Run:
 
         if name not in folder.FIGURES:
             raise InputError(f'There is no figure "{name}". {suggestion(name, folder.FIGURES)}')
+        if name in ("levels", "by-level", "covariates") and not self._figures.panels(name).draw:
+            raise InputError(f'This run has nothing to show in the figure "{name}". Choose another.')
         return flow_diagram(self._result.model) if name == "diagram" else self._figures.panels(name).figure()
 
     @public

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from epidence.analyses import scenarios as changes
 from epidence.api.analysis import Analysis
 from epidence.api.commands import command_line
-from epidence.api.subjects import ANALYSED_DRAWS, Adjustments, Subject, doubts, draws_of, named
+from epidence.api.subjects import ANALYSED_DRAWS, Adjustments, Subject, assumed, doubts, draws_of, named
 from epidence.files import PathLike
 from epidence.quantities import derived
 from epidence.reporting import analysis_figures as figures
@@ -54,6 +54,7 @@ def scenarios(
     notes += changes.peak_notes(curves)
     notes += [*changes.day_0_notes(draws.model, checked), *derived.unknown_people(draws.model).values()]
     notes += [f"Infections are counted in people; {who}." for who in [derived.named_people(draws.model)] if who]
+    notes += assumed(draws, days)
     notes += ["What is averted is a difference within each draw; values are medians with 95% intervals."] * bool(result)
     command = command_line(
         ["scenarios", named(subject), words], {"scenario": flags, "days": days, "peak_of": peak_of, **adjustments}

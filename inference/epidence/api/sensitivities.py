@@ -12,7 +12,7 @@ from epidence.api import inputs
 from epidence.api.analysis import Analysis
 from epidence.api.commands import command_line, spelt_ranges
 from epidence.api.inputs import Ranges
-from epidence.api.subjects import Adjustments, Subject, any_population, doubts, draws_of, named
+from epidence.api.subjects import Adjustments, Subject, any_population, assumed, doubts, draws_of, named
 from epidence.errors import InputError
 from epidence.reporting import analysis_figures as figures
 
@@ -61,7 +61,8 @@ def sensitivity(
         sampled = draws.thinned(samples)
         design, notes = ranks.from_posterior(sampled, over_time=output not in model.reproduction)
     else:
-        stated = {name: limits for name, limits in stated.items() if name not in (adjustments.get("set") or {})}
+        held = {own for name in adjustments.get("set") or {} for own in (name, *outcomes.levels_of(model, name))}
+        stated = {name: limits for name, limits in stated.items() if name not in held}
         design = ranks.latin_hypercube(stated, samples, inputs.chosen_seed(seed)) if stated else {}
         sampled = outcomes.over(draws, design) if design else draws
     if not design:
@@ -80,6 +81,7 @@ def sensitivity(
         f" over {len(values):,} {'posterior draws' if result else 'Latin-hypercube samples of the ranges'}.",
         f"Elasticities are those of {number.name}, at {'each draw' if result else 'the point values'}.",
         *notes,
+        *assumed(draws, 0 if output in model.reproduction else days),
     ]
     options = {
         "output": output,

@@ -1,6 +1,7 @@
 """A model or a run as the draws that an analysis works on."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 type Subject = PathLike | Run
 
 ANALYSED_DRAWS = 1000
+_MOST_ASSUMED = 6
 
 
 class Adjustments(TypedDict, total=False):
@@ -42,6 +44,13 @@ def doubts(result: "Result | None") -> list[str]:
     from epidence.reporting import wording
 
     return wording.doubts(result)
+
+
+def assumed(draws: Draws, days: int) -> list[str]:
+    """What is assumed of each covariate that ends before the last day."""
+    last = (draws.setting.start or dt.date.min) + dt.timedelta(days)
+    lines = [own.assumption for own in draws.model.covariates.values() if own.dates[-1] < last]
+    return lines if len(lines) <= _MOST_ASSUMED else [*lines[:3], f"So it is with {len(lines) - 3} more covariates."]
 
 
 def result_of(subject: Subject) -> "Result | None":
@@ -89,6 +98,7 @@ def draws_of(
     if population or start:
         raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
     draws, model = result.draws, changed(result.model, set)
-    fixed = {name: np.full(len(draws), model.parameters[name].value) for name in set or {} if name in model.parameters}
+    names = [own for name in set or {} for own in model.copies.get(name, [name]) if own in model.parameters]
+    fixed = {name: np.full(len(draws), model.parameters[name].value) for name in names}
     daily = {name: path for name, path in draws.daily.items() if name not in fixed}
     return dataclasses.replace(draws, values={**draws.values, **fixed}, daily=daily), result

@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 from epidence.errors import InputError, listing
 from epidence.evidence import prior_width
+from epidence.evidence.contest import check_same_measure
 from epidence.evidence.scores import PARETO_LIMIT, Scores, as_known, leave_future_out, leave_one_out, sum_error
 from epidence.evidence.sentences import conclusion
 from epidence.language.priors import Array
@@ -50,6 +51,7 @@ def check_comparable(results: Mapping[str, Result]) -> None:
             " their run.json side by side, or give their posterior.nc to ArviZ."
         )
     for name, other in rest:
+        check_same_measure({first: one.model, name: other.model}, one.problem.observations.series)
         if one.problem.observations.digest == other.problem.observations.digest:
             continue
         ours, theirs = describe(one), describe(other)

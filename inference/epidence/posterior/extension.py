@@ -18,6 +18,7 @@ from epidence.posterior.op import Solution, Solve, solves_in
 from epidence.posterior.problem import Problem
 from epidence.posterior.pymc_model import reported_name
 from epidence.posterior.tensors import without_priors
+from epidence.posterior.unknowns import trace_name
 from epidence.quantities.derived import reproduction_numbers, stored_name
 from epidence.quantities.draws import Draws, spread
 from epidence.sampling.diagnostics import Concern
@@ -45,7 +46,7 @@ class Extension:
     def _is_whole(self) -> bool:
         problem, model = self.solution.problem, self.model
         unknowns, rows = problem.unknowns, problem.observations.rows
-        names = {stored_name(problem.model, name) for name in (*unknowns.scalars, *unknowns.vectors)}
+        names = {trace_name(stored_name(problem.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)}
         observed = {variable.name: model.rvs_to_values[variable] for variable in model.observed_RVs}
         return names <= {variable.name for variable in model.free_RVs} and all(
             reported_name(name) in observed

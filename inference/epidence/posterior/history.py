@@ -9,22 +9,28 @@ from epidence.language.expression import symbols
 from epidence.language.model import Model
 from epidence.language.parser import BASELINE_PREFIX
 from epidence.posterior.observations import Observations
-from epidence.surveillance.counts import Counts
+from epidence.surveillance.counts import Counts, base_name
 
 _WEEK = 7
 
 
 def with_history(model: Model, counts: Counts, observations: Observations) -> Observations:
     """The baseline gains each `recent(...)` and `person_days(...)` that the model uses."""
-    baseline = dict(observations.baseline)
+    baseline, known = dict(observations.baseline), observations.baseline
     for name in symbols(model.expressions):
         key = name.removeprefix(BASELINE_PREFIX)
-        kind, _, series = key.partition(":")
-        if name.startswith(BASELINE_PREFIX) and series in observations.baseline:
-            reports = counts.frame[series].dropna()
-            days = (reports.index - pd.Timestamp(observations.start)).days.to_numpy()
-            baseline[key] = {"recent": _recent, "person_days": _person_days}[kind](days, reports.to_numpy())
+        kind, _, series = key.partition(":") if key.startswith(("recent:", "person_days:")) else ("", "", key)
+        # A series that is kept by level stands for the sum of its levels.
+        parts = [own for own in known if series in (own, base_name(own))]
+        if name.startswith(BASELINE_PREFIX) and parts:
+            baseline[key] = sum(_history(kind, counts, own, observations) if kind else known[own] for own in parts)
     return dataclasses.replace(observations, baseline=baseline)
+
+
+def _history(kind: str, counts: Counts, series: str, observations: Observations) -> float:
+    reports = counts.frame[series].dropna()
+    days = (reports.index - pd.Timestamp(observations.start)).days.to_numpy()
+    return (_recent if kind == "recent" else _person_days)(days, reports.to_numpy())
 
 
 def _recent(days: np.ndarray, totals: np.ndarray) -> float:

@@ -13,7 +13,7 @@ import pandas as pd
 from epidence.errors import InputError, listing, suggestion
 from epidence.solver.system import INFECTIONS, System
 from epidence.surveillance.batches import merge_batches
-from epidence.surveillance.counts import ORDER, Counts, on_dates
+from epidence.surveillance.counts import ORDER, Counts, base_name, on_dates
 from epidence.surveillance.repairs import repair_series
 
 COLUMNS = ("series", "kind", "first", "last", "count", "offset")
@@ -80,39 +80,54 @@ def explained(system: System) -> list[str]:
     return [name for name in system.outputs if name not in (INFECTIONS, "removed")]
 
 
+def grouped(names: Sequence[str], among: Sequence[str] = ()) -> list[str]:
+    """For a sentence: a series' own name in place of its levels, unless only some of those `among` are there."""
+    partly = {base_name(name) for name in set(among) - set(names)}
+    return list(dict.fromkeys(name if base_name(name) in partly else base_name(name) for name in names))
+
+
 def observe(
     counts: Counts, system: System, start: dt.date, end: dt.date, likelihood: str, chosen: Sequence[str] = ()
 ) -> Observations:
     """`counts` are already repaired, and stop at `end`."""
     frame, notes = counts.frame, list[str]()
     for name in chosen:
-        if name not in frame or name not in explained(system):
-            lacking, known = (counts.label, list(frame)) if name not in frame else ("the model", explained(system))
-            raise InputError(f'--series: {lacking} has no series "{name}". {suggestion(name, known)}')
+        for lacking, known in ((counts.label, list(frame)), ("the model", explained(system))):
+            if name not in (*known, *map(base_name, known)):
+                hint = suggestion(name, dict.fromkeys(map(base_name, known)))
+                raise InputError(f'--series: {lacking} has no series "{name}". {hint}')
     present = [
         name
         for name in frame
         if frame.loc[pd.Timestamp(start) :, name].iloc[int(pd.Timestamp(start) in frame.index) :].notna().any()
     ]
-    usable = [name for name in present if name in explained(system) and (not chosen or name in chosen)]
+    usable = [name for name in present if name in explained(system)]
+    usable = [name for name in usable if not chosen or name in chosen or base_name(name) in chosen]
     if not chosen:
         for names, reason in (
             ([name for name in explained(system) if name not in present], "the data lack"),
             ([name for name in present if name not in explained(system)], "the model does not explain"),
         ):
-            notes += [f"Left out, as {reason} them: {listing(names)}."] if names else []
+            notes += (
+                [f"Left out, as {reason} them: {listing(grouped(names, [*present, *explained(system)]))}."]
+                if names
+                else []
+            )
     if not usable:
         raise InputError(
-            f"The model explains {listing(explained(system)) or 'no series'}, but from {start} to {end} {counts.label}"
-            f" holds {listing(present) or 'no reports'}.\nAdd a series under [observe], or name a column with --column."
+            f"The model explains {listing(grouped(explained(system))) or 'no series'}, but from {start} to {end}"
+            f" {counts.label} holds {listing(grouped(present)) or 'no reports'}.\n"
+            "Add a series under [observe], or name a column with --column."
         )
     for name in usable:
         if name in system.counters and name in counts.levels:
             raise InputError(
-                f"The model gives {name} as flows, but it was read as a level. Give --kind {name}=cumulative."
+                f"The model gives {name} as flows, but it was read as a level."
+                f" Give --kind {base_name(name)}=cumulative."
             )
 
-    scored = _independent(usable, system, likelihood, notes)
+    scored = _independent([name for name in usable if name not in counts.measured], system, likelihood, notes)
+    scored += [name for name in usable if name in counts.measured]
     observations = score(counts, {name: name in system.levels for name in scored}, start, end, likelihood)
     if observations.rows.empty:
         raise InputError(f"From {start} to {end}, {counts.label} has too few reports to fit. Widen the window.")
@@ -130,11 +145,15 @@ def score(counts: Counts, series: Mapping[str, bool], start: dt.date, end: dt.da
     for name, is_level in series.items():
         if is_level:
             level = _by_day(counts.frame[name], start).loc[1:]
-            rows.append(_rows(name, "level", level.index - 1, level.index, level))
+            own = _rows(name, "level", level.index - 1, level.index, level)
         else:
             totals = _from_day_zero(counts, name, start, any(baseline.values()), notes)
-            rows.append(_counted(totals, counts, start, likelihood, notes))
-    table = pd.concat(rows, ignore_index=True)
+            own = _counted(totals, counts, start, "increments" if name in counts.trials else likelihood, notes)
+        if name in counts.trials:
+            own = own.assign(trials=_by_day(counts.trials[name], start).reindex(own["last"]).to_numpy(float))
+            own = own[own["trials"] > 0]
+        rows.append(own)
+    table = pd.concat(rows, ignore_index=True).fillna({"trials": 0.0})
     return Observations(table, start, (end - start).days, baseline, likelihood, tuple(notes))
 
 
@@ -163,7 +182,10 @@ def _independent(usable: list[str], system: System, likelihood: str, notes: list
                 scored.append("removed")
             elif "recovered" not in scored:
                 notes.append("active is shown but not scored: its level is not a plain sum of compartments.")
-    return sorted(scored, key=lambda name: ORDER.index(name) if name in ORDER else len(ORDER))
+    for name in (name for name in usable if base_name(name) == "active" != name):
+        if all(name.replace("active", other, 1) in usable for other in ORDER):
+            scored.remove(name)
+    return sorted(scored, key=lambda name: ORDER.index(base) if (base := base_name(name)) in ORDER else len(ORDER))
 
 
 def _rows(name: str, kind: str, first: object, last: object, count: object, **rest: object) -> pd.DataFrame:
@@ -187,7 +209,7 @@ def _from_day_zero(counts: Counts, name: str, start: dt.date, under_way: bool, n
         begins = (_opening(counts, name) - start).days
         if begins > 0:
             notes.append(f"{name} begins after day 0: nothing is scored up to {start + dt.timedelta(begins)}.")
-    if begins < 0 or base > 0 or (under_way and not own_days):
+    if begins < 0 or base or (under_way and not own_days):
         notes.append(f"{name} has no report on day 0, {scoring}.")
         return later
     if earlier.empty and name not in counts.per_period and not _counted_from_day_zero(later):
@@ -239,12 +261,13 @@ def _counted(totals: pd.Series, counts: Counts, start: dt.date, likelihood: str,
     if likelihood == "totals":
         return _rows(name, "total", days[:-1], days[1:], values[1:], offset=values[:1].sum() * (days[1:] == days[1:2]))
     dated, increments = totals.set_axis(pd.Timestamp(start) + pd.to_timedelta(days, "D")), np.diff(values)
-    if len(falls := dated.index[1:][increments < 0]):
+    counted = name not in counts.measured
+    if counted and len(falls := dated.index[1:][increments < 0]):
         raise InputError(
             f"{counts.label}: {name} falls {on_dates(falls)}, and a negative count cannot be scored.\n"
             "Add revisions to --repairs, correct the file, or choose a window without the fall."
         )
-    if "backlogs" in counts.repairs and len(increments):
+    if counted and "backlogs" in counts.repairs and len(increments):
         merger = merge_batches(dated)
         notes += merger.findings
         days, increments = days[np.r_[0, merger.kept]], merger.counts

@@ -21,6 +21,7 @@ from epidence.language.priors import Array
 from epidence.posterior.problem import Problem
 from epidence.quantities.draws import Draws
 from epidence.solver import differentiable
+from epidence.solver.differentiable import STATE_PREFIX
 from epidence.solver.system import System
 from epidence.surveillance.counts import Counts
 
@@ -56,6 +57,11 @@ class Solution:
         problem = self.problem
         kernel = differentiable.kernel_with_states(problem.model, self.varying)
         return Draws.at_point(problem.model, problem.setting).inputs(kernel, problem.observations.days)[1][0]
+
+    def state(self, out: Any, name: str) -> Any:
+        """A compartment by day, from the solver's outputs: the sum of any stages and levels."""
+        columns = [self.system.outputs.index(STATE_PREFIX + part) for part in self.problem.model.sums[name]]
+        return out[:, columns].sum(axis=1) if len(columns) > 1 else out[:, columns[0]]
 
     def halved(self) -> "Solution":
         return dataclasses.replace(self, refinement=2 * self.refinement)

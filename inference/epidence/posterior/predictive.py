@@ -70,6 +70,24 @@ def centres(problem: Problem, means: Array) -> Array:
     )
 
 
+def contradiction(problem: Problem) -> str:
+    """A sentence on the first report that is impossible at the priors' medians, if there is one."""
+    observations, values = problem.observations, problem.values(np.zeros((1, problem.size)))
+    means = expected(problem, values, problem.draws(values).solve(observations.days))
+    for (name, rows), (kind, reports, own, scatter) in zip(
+        observations.spans.items(), _by_series(problem, values, means), strict=True
+    ):
+        least, most = kind.limits(reports, scatter)
+        low, high = (own[0] <= least), (own[0] >= kind.span[1]) & (most <= 1)
+        for index in np.flatnonzero(low | high):
+            expects = f"no {name}" if low[index] else f"{name} to be a share of 1 or more"
+            return (
+                f" At the priors' medians the model expects {expects} on {observations.dates[rows][index].date()},"
+                f" where {reports[index]:,.10g} are reported."
+            )
+    return ""
+
+
 def log_densities(problem: Problem, values: Mapping[str, Array], means: Array) -> Array:
     """As [draw, row]."""
     return np.hstack(

@@ -13,14 +13,14 @@ from epidence.posterior.op import Solution, Solve
 from epidence.posterior.pooling import member
 from epidence.posterior.problem import Problem
 from epidence.posterior.tensors import stacked
-from epidence.posterior.unknowns import scale_name, scores_name, steps_name, weekday_name
+from epidence.posterior.unknowns import scale_name, scores_name, steps_name, trace_name, weekday_name
 from epidence.posterior.variation import slope_weights
 from epidence.quantities.derived import stored_name
 from epidence.surveillance.counts import Counts
 
 
 def reported_name(series: str) -> str:
-    return f"{series}_reported"
+    return trace_name(f"{series}_reported")
 
 
 def _variable(name: str, prior: Prior, **shape: int) -> Any:
@@ -40,11 +40,15 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
         values: dict[str, Any] = {
             name: parameter.value for name, parameter in model.parameters.items()
         } | unknowns.fixed
-        values |= {name: _variable(stored_name(model, name), prior) for name, prior in unknowns.scalars.items()}
-        values |= {name: _variable(name, prior, shape=size) for name, (prior, size) in unknowns.vectors.items()}
+        values |= {
+            name: _variable(trace_name(stored_name(model, name)), prior) for name, prior in unknowns.scalars.items()
+        }
+        values |= {
+            name: _variable(trace_name(name), prior, shape=size) for name, (prior, size) in unknowns.vectors.items()
+        }
         for pool, members in unknowns.pools.items():
             levels = member(values[pool.shared], values[pool.spread] * values[scores_name(pool)], pool.scale, pt.exp)
-            values |= {name: pm.Deterministic(name, levels[i]) for i, name in enumerate(members)}
+            values |= {name: pm.Deterministic(trace_name(name), levels[i]) for i, name in enumerate(members)}
         given = [values[name] if name in values else problem.setting.value(name) for name in system.constants]
         daily = pt.as_tensor(solution.daily)
         for name, walk in unknowns.walks.items():
@@ -62,11 +66,12 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
             owner = np.repeat(np.arange(len(rows)), list(map(len, covered)))
             mean = pt.as_tensor(rows["offset"].to_numpy())[owner].inc(output[np.concatenate(covered)])
             mean = pt.cumsum(mean) if rows["kind"].iloc[0] == "total" else mean
-            built.add_coord(f"{name}_date", observations.dates[rows.index])
+            axis = trace_name(f"{name}_date")
+            built.add_coord(axis, observations.dates[rows.index])
             kind, shapes = unknowns.distributions[str(name)], unknowns.shapes(str(name))
             scatter = {key: values[label] for key, label in shapes.items()} | observations.given(str(name))
             reports = rows["count"].to_numpy()
             # A mean that no report could come from is NaN, which PyMC takes as impossible.
             mean = pt.where(pt.abs(pt.clip(mean, *kind.span) - mean) < SLACK, pt.clip(mean, *kind.span), np.nan)
-            kind.in_pymc(reported_name(str(name)), reports, mean, scatter, f"{name}_date")
+            kind.in_pymc(reported_name(str(name)), reports, mean, scatter, axis)
     return built

@@ -19,8 +19,7 @@ from epidence.posterior.observations import Observations, explained
 from epidence.posterior.op import Solution, Solve
 from epidence.posterior.problem import Problem
 from epidence.quantities.draws import Draws, Setting
-from epidence.solver.differentiable import STATE_PREFIX
-from epidence.surveillance.counts import Counts
+from epidence.surveillance.counts import Counts, base_name
 from epidence.surveillance.dates import DAY_ZERO
 
 _PLACE, _REASON = Place("solve()"), "Given by the PyMC model."
@@ -50,8 +49,8 @@ def solved(
     for name in varying:
         daily = daily[:, system.varying.index(name)].set(tensors[name])
     out = Solve(solution)(stacked([first.get(name, x) for name, x in fixed.items()]), daily)[0]
-    series = {name: out[:, system.outputs.index(name)] for name in explained(system) if ":" not in name}
-    return series | {name: out[:, system.outputs.index(STATE_PREFIX + name)] for name in model.compartments}
+    series = {name: out[:, system.outputs.index(name)] for name in explained(system) if ":" not in base_name(name)}
+    return series | {name: solution.state(out, name) for name in model.sums}
 
 
 def _length(vector: Any) -> int | None:

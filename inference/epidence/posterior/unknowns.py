@@ -14,11 +14,14 @@ from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import member
 from epidence.posterior.variation import knots, walk_paths
 from epidence.quantities.draws import Draws, Setting
+from epidence.surveillance.counts import base_name
+
+_FOR_COUNTS = (DEFAULT_DISTRIBUTION, "Poisson")
 
 
 def shape_name(key: str, series: str) -> str:
     """A parameter of a series' distribution. All levels of a series share it."""
-    return f"{key}_{series.partition('[')[0]}"
+    return f"{key}_{base_name(series)}"
 
 
 def dispersion_name(series: str) -> str:
@@ -39,6 +42,11 @@ def scale_name(parameter: str) -> str:
 
 def steps_name(parameter: str) -> str:
     return f"{parameter}_walk_steps"
+
+
+def trace_name(name: str) -> str:
+    """A slash, which a level's name may hold, would start a group in netCDF. There it is the division sign."""
+    return name.replace("/", "\N{DIVISION SLASH}")
 
 
 @dataclass(frozen=True)
@@ -70,9 +78,9 @@ class Unknowns:
         vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}
         fixed, weekdays, distributions = {}, [], {}
         for name in observations.series:
-            # A series that is derived from active takes active's dispersion, if it has one.
+            # A series that is derived from active takes active's distribution, if that is for plain counts.
             series = model.series.get(name) or model.series.get("active")
-            series = series if series and (name in model.series or "dispersion" in series.shapes) else None
+            series = series if series and (name in model.series or series.distribution in _FOR_COUNTS) else None
             distributions[name] = DISTRIBUTIONS[series.distribution if series else DEFAULT_DISTRIBUTION]
             for key, shape in (series.shapes if series else {"dispersion": parse_prior(DEFAULT_DISPERSION)}).items():
                 if isinstance(shape, Prior):
@@ -91,6 +99,10 @@ class Unknowns:
     @cached_property
     def priors(self) -> list[Prior]:
         return [*self.scalars.values(), *(prior for prior, size in self.vectors.values() for _ in range(size))]
+
+    @property
+    def members(self) -> list[str]:
+        return [name for members in self.pools.values() for name in members]
 
     def shapes(self, series: str) -> dict[str, str]:
         """The names of its distribution's parameters, by key."""

@@ -11,11 +11,12 @@ from epidence.errors import InputError, suggestion
 from epidence.language.expression import POPULATION, symbols
 from epidence.language.model import LIKELIHOODS, Model
 from epidence.posterior.history import with_history
+from epidence.posterior.measures import check_reports, with_measures
 from epidence.posterior.observations import observe
-from epidence.posterior.onset import sustained_from
+from epidence.posterior.onset import head_counts, sustained_from
 from epidence.posterior.problem import Problem
 from epidence.quantities.draws import When, as_date, check_population, kernel_for
-from epidence.surveillance.counts import Counts
+from epidence.surveillance.counts import Counts, base_name
 from epidence.surveillance.dates import DAY_ZERO
 from epidence.surveillance.reading import Source
 from epidence.surveillance.repairs import repaired, with_warnings
@@ -88,10 +89,13 @@ def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.da
 def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Counts]:
     """The problem, and the series up to its last day as they were used."""
     start, end = choose_window(model, counts, choices)
-    used = repaired(counts, end, warn=False)
+    for covariate in model.covariates.values():
+        covariate.check_covers(start, end)
+    used = repaired(with_measures(model, counts), end, warn=False)
     system = kernel_for(model, ()).system
-    series = choices.series or [name for name in model.defaults.series if name in used.frame]
+    series = choices.series or [name for name in model.defaults.series if name in map(base_name, used.frame)]
     observations = observe(used, system, start, end, choices.likelihood or model.defaults.likelihood, series)
+    check_reports(model, used, observations)
     observations = with_history(model, used, observations)
     population = choices.population or counts.population or model.defaults.population
     notes = []
@@ -100,7 +104,7 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
             notes.append(
                 f"The population, {population:,.0f}, is the model file's default. Give yours with --population."
             )
-        largest = used.frame.loc[pd.Timestamp(start) :].max()
+        largest = head_counts(used).loc[pd.Timestamp(start) :].max()
         renewed = any(
             f.source not in model.susceptible for f in model.flows if f.target in model.susceptible or not f.source
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epidence.language.priors import Array
-from epidence.reporting.fit_figures import Panels
+from epidence.reporting.panels import Panels
 from epidence.reporting.style import (
     BLUE,
     COLOURS,

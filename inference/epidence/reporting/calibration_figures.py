@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from epidence.analyses.calibration import RANKED_DRAWS, Calibration
-from epidence.reporting.fit_figures import Panels
+from epidence.reporting.panels import Panels
 from epidence.reporting.style import GREY, INK, ORANGE
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from epidence.evidence.comparison import Ranking
-from epidence.reporting.fit_figures import Panels, draw_rt
+from epidence.reporting.fit_figures import draw_rt
+from epidence.reporting.panels import Panels
 from epidence.reporting.style import GREY, forest
 
 

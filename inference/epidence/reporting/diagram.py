@@ -1,7 +1,8 @@
 """A model's flows as boxes and arrows, from top to bottom."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,14 +14,32 @@ from epidence.reporting.style import BLUE, GREY, INK, ORANGE, styled
 MOST_COMPARTMENTS = 40
 
 
-def _layers(model: Model) -> dict[int, list[str]]:
+class _Arrow(NamedTuple):
+    source: str | None
+    target: str | None
+    infection: bool
+
+
+def boxes_of(model: Model) -> list[str]:
+    """The compartments as the file names them. Their levels and stages share a box."""
+    return list(dict.fromkeys(model.parts[name].template for name in model.compartments))
+
+
+def _arrows(model: Model) -> list[_Arrow]:
+    ends = [[end and model.parts[end].template for end in (flow.source, flow.target)] for flow in model.flows]
+    return list(
+        dict.fromkeys(_Arrow(a, b, flow.infection) for (a, b), flow in zip(ends, model.flows, strict=True) if a != b)
+    )
+
+
+def _layers(model: Model, arrows: Sequence[_Arrow]) -> dict[int, list[str]]:
     """Each compartment one row below the lowest that feeds it. Flows that lead back up the file's order are ignored."""
-    order = {name: index for index, name in enumerate(model.compartments)}
-    depth: dict[str, int] = {}
-    for name in model.compartments:
-        feeding = [f.source for f in model.flows if f.target == name and f.source and order[f.source] < order[name]]
-        returns = {f.target for f in model.flows if f.source == name and not f.infection}
-        steps = (depth[source] + (source not in returns or source in model.susceptible) for source in feeding)
+    order = {name: index for index, name in enumerate(boxes_of(model))}
+    depth, susceptible = dict[str, int](), {model.parts[name].template for name in model.susceptible}
+    for name in order:
+        feeding = [f.source for f in arrows if f.target == name and f.source and order[f.source] < order[name]]
+        returns = {f.target for f in arrows if f.source == name and not f.infection}
+        steps = (depth[source] + (source not in returns or source in susceptible) for source in feeding)
         depth[name] = max(steps, default=0)
     layers = defaultdict(list)
     for name, row in depth.items():
@@ -29,8 +48,9 @@ def _layers(model: Model) -> dict[int, list[str]]:
 
 
 def flow_diagram(model: Model) -> Figure:
-    layers = _layers(model)
-    half = min(0.22 + 0.045 * max(map(len, model.compartments)), 0.9)
+    arrows, infected = _arrows(model), {model.parts[name].template for name in model.infected}
+    layers = _layers(model, arrows)
+    half = min(0.22 + 0.045 * max(map(len, boxes_of(model))), 0.9)
     pitch, widest = 2 * half + 0.75, max(map(len, layers.values()))
     place = {
         name: np.array([(i - (len(names) - 1) / 2) * pitch, -0.8 * row])
@@ -44,7 +64,7 @@ def flow_diagram(model: Model) -> Figure:
         axes.set_axis_off()
         boxes: dict[str | None, Any] = {}
         for name, (x, y) in place.items():
-            ill = name in model.infected
+            ill = name in infected
             colours: dict[str, Any] = {
                 "facecolor": "#fbeee6" if ill else "#e9f0f7",
                 "edgecolor": ORANGE if ill else BLUE,
@@ -53,7 +73,7 @@ def flow_diagram(model: Model) -> Figure:
                 FancyBboxPatch((x - half, y - 0.15), 2 * half, 0.3, "round,pad=0.02", zorder=2, **colours)
             )
             axes.text(x, y, name[:20], ha="center", va="center", zorder=3)
-        pairs = {(flow.source, flow.target): flow.infection for flow in model.flows}
+        pairs = {(flow.source, flow.target): flow.infection for flow in arrows}
         for (source, target), infection in pairs.items():
             begin = place[source] if source else place[str(target)] + [-half - 0.45, 0.25]
             end = place[target] if target else begin + np.array([half + 0.45, -0.25])

@@ -1,47 +1,26 @@
-"""The figures of a fit. Each is a list of panels, which a page lays out to suit its width."""
+"""The figures of a fit."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from epidence.analyses.assumptions import assumptions
 from epidence.analyses.identifiability import CONFLICT, DATA, Lessons, lessons
+from epidence.posterior.unknowns import trace_name
 from epidence.quantities.draws import spread
-from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, fan, grid, plain_ticks, styled, time_axis
+from epidence.reporting import level_figures
+from epidence.reporting.level_figures import MOST_LEVELS
+from epidence.reporting.panels import FEW, Panel, Panels
+from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, bars, fan, plain_ticks, time_axis
 from epidence.runs.folder import FIGURES
 from epidence.runs.result import Result
 
 _MOST_PANELS, _DRAWS = 40, 1000
-
-
-@dataclass(frozen=True)
-class Panels:
-    """`columns` holds for a whole figure on paper, and `narrow` for one block of it on a phone."""
-
-    draw: list[Callable[[Any], None]]
-    columns: int = 2
-    narrow: int = 1
-    size: tuple[float, float] = (3.6, 2.4)
-
-    def figure(self, part: slice = slice(None), columns: int | None = None) -> Figure:
-        with styled():
-            figure, axes = grid(len(self.draw[part]), columns or self.columns, self.size)
-            for draw, panel in zip(self.draw[part], axes, strict=True):
-                draw(panel)
-        return figure
-
-    def blocks(self) -> list[Figure]:
-        return [
-            self.figure(slice(first, first + self.narrow), self.narrow)
-            for first in range(0, len(self.draw), self.narrow)
-        ]
 
 
 class FitFigures:
@@ -64,15 +43,23 @@ class FitFigures:
         return getattr(self, "_" + name.replace("-", "_"))()
 
     def _rows(self, series: str) -> tuple[pd.DataFrame, np.ndarray]:
-        rows = self.observations.rows
-        simulated = self.result.trace["posterior_predictive"][series].to_numpy()
-        return rows[rows["series"] == series], simulated.reshape(len(self.result.draws), -1)[self.some].astype(float)
+        rows = self.observations.rows.iloc[self.observations.spans[series]]
+        return rows, self.result.flat(series, "posterior_predictive")[self.some].astype(float)
+
+    @cached_property
+    def _states(self) -> Mapping[str, np.ndarray]:
+        return self.result.draws.thinned(400).solve(self.observations.days).states
 
     def _against(self, axes: Any, days: Any, draws: np.ndarray, points: pd.Series, title: str) -> None:
-        fan(axes, self.dates[days], draws)
+        if draws.shape[1] == 1:
+            bars(axes, self.dates[days][0], draws[:, 0])
+            axes.set_xlim(self.dates[0], self.dates[-1] + (self.dates[-1] - self.dates[0]) / 20)
+        else:
+            fan(axes, self.dates[days], draws)
         axes.plot(points.index, points, "o", color=INK, markersize=2.2 if len(points) > 40 else 3.2, markeredgewidth=0)
         time_axis(axes, title)
-        axes.set_ylim(bottom=0)
+        if not (points < 0).any():
+            axes.set_ylim(bottom=0)
 
     def _reported(self, series: str) -> pd.Series:
         frame = self.result.counts.frame
@@ -81,10 +68,13 @@ class FitFigures:
     def _per_period(self, series: str, axes: Any) -> None:
         rows, draws = self._rows(series)
         kind, counts = rows["kind"].iloc[0], rows["count"].to_numpy()
-        if kind == "increment":
+        unit = {"increment": ", a day", "total": ", cumulative"}.get(kind, "")
+        if (trials := self.observations.given(series).get("trials")) is not None:
+            draws, counts, unit = draws / trials, counts / trials, ", share"
+        elif kind == "increment":
             lengths = (rows["last"] - rows["first"]).to_numpy()
             draws, counts = draws / lengths, counts / lengths
-        title = {"increment": f"{series}, a day", "total": f"{series}, cumulative"}.get(kind, series)
+        title = series + unit * (len(self.observations.series) <= FEW or "[" not in series)
         self._against(axes, rows["last"], draws, pd.Series(counts, self.dates[rows["last"]]), title)
 
     def _active(self, axes: Any) -> None:
@@ -92,15 +82,20 @@ class FitFigures:
         self._against(axes, slice(None), draws, self._reported("active"), "active (not scored)")
 
     def _fit(self) -> Panels:
-        panels: list[Callable[[Any], None]] = [partial(self._per_period, series) for series in self.observations.series]
-        terms = [name for name in self.result.trace["posterior_predictive"] if name not in self.observations.series]
+        panels: list[Panel] = [partial(self._per_period, series) for series in self.observations.series[:MOST_LEVELS]]
+        ours = set(map(trace_name, self.observations.series))
+        terms = [name for name in self.result.trace["posterior_predictive"].data_vars if name not in ours]
         panels += [self._active] * ("predictions" in self.result.trace.children)
-        return Panels(panels + [partial(self._term, name) for name in terms[:_MOST_PANELS]])
+        return (
+            Panels(panels + [partial(self._term, name) for name in terms[:_MOST_PANELS]])
+            if terms
+            else Panels.in_time(panels)
+        )
 
     def _term(self, name: str, axes: Any) -> None:
         """A user's own observed variable. Its entries have no dates, so they stand in their order."""
         observed, draws = (
-            self.result.trace["observed_data"][name].to_numpy(),
+            self.result.trace["observed_data"][name].to_numpy().ravel(),
             self.result.flat(name, "posterior_predictive"),
         )
         if len(observed) == 1:
@@ -130,31 +125,42 @@ class FitFigures:
 
     def _cumulative(self) -> Panels:
         rows = self.observations.rows
-        return Panels(
-            [partial(self._running_total, series) for series in rows["series"][rows["kind"] == "increment"].unique()]
-        )
+        names = [
+            name for name in rows["series"][rows["kind"] == "increment"].unique() if not self.observations.given(name)
+        ]
+        return Panels.in_time([partial(self._running_total, series) for series in names[:MOST_LEVELS]])
 
     def _residuals(self) -> Panels:
         def draw(series: str, axes: Any) -> None:
-            own = (self.observations.rows["series"] == series).to_numpy()
+            own = self.observations.spans[series]
             residuals = ndtri(self.result.trace["constant_data"]["pit"].to_numpy()[own].clip(1e-4, 1 - 1e-4))
             axes.axhspan(-1.645, 1.645, color=BLUE, alpha=0.1, linewidth=0)
             axes.plot(self.observations.dates[own], residuals, "o", color=INK, markersize=2.4, markeredgewidth=0)
             time_axis(axes, series, "normal score")
 
-        return Panels([partial(draw, series) for series in self.observations.series], size=(3.6, 1.8))
+        return Panels.in_time([partial(draw, series) for series in self.observations.series[:MOST_LEVELS]], (3.6, 1.8))
 
     def _rt(self) -> Panels:
         return Panels([partial(draw_rt, {"": self.result.rt})], size=(4.8, 2.7))
 
     def _compartments(self) -> Panels:
-        states = self.result.draws.thinned(400).solve(self.observations.days).states
+        model = self.result.model
 
         def draw(name: str, axes: Any) -> None:
-            fan(axes, self.dates, states[name])
+            fan(axes, self.dates, np.sum([self._states[part] for part in model.sums[name]], axis=0))
             time_axis(axes, name)
 
-        return Panels([partial(draw, name) for name in list(states)[:_MOST_PANELS]], size=(3.6, 1.7))
+        names = list(dict.fromkeys(part.template for part in model.parts.values()))
+        return Panels([partial(draw, name) for name in names[:_MOST_PANELS]], size=(3.6, 1.7))
+
+    def _levels(self) -> Panels:
+        return level_figures.infected_by_level(self.result.model, self._states, self.dates)
+
+    def _by_level(self) -> Panels:
+        return level_figures.estimates_by_level(self.result)
+
+    def _covariates(self) -> Panels:
+        return level_figures.covariates(self.result.model, self.dates)
 
     def _priors(self) -> Panels:
         found = self.lessons
@@ -177,7 +183,9 @@ class FitFigures:
             axes.spines["left"].set_visible(False)
             plain_ticks(axes.xaxis, bool(log), 3)
 
-        return Panels([partial(draw, name) for name in list(found.posterior)[:_MOST_PANELS]], 4, 2, (1.8, 1.15))
+        many = self.result.by_level if len(found.posterior) > _MOST_PANELS else ()
+        names = [name for name in found.posterior if name not in many]
+        return Panels([partial(draw, name) for name in names[:_MOST_PANELS]], 4, 2, (1.8, 1.15))
 
     def _trade_offs(self) -> Panels:
         def draw(across: str, up: str, correlation: float, axes: Any) -> None:
@@ -193,10 +201,12 @@ class FitFigures:
 
     def _chains(self) -> Panels:
         posterior = self.result.trace["posterior"]
-        names = [name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if name in posterior]
+        names = [
+            name for name in self.result.summary["ess_bulk"].dropna().sort_values().index if self.result.holds(name)
+        ]
 
         def draw(name: str, axes: Any) -> None:
-            draws = posterior[name].to_numpy()
+            draws = posterior[trace_name(name)].to_numpy()
             ranks, cuts = rankdata(draws).reshape(draws.shape) / draws.size, np.linspace(0, 1, 51)
             for chain, colour in zip(ranks, COLOURS, strict=False):
                 axes.plot(

@@ -19,8 +19,9 @@ from epidence.quantities.derived import stored_name
 from epidence.quantities.reproduction import circulating
 from epidence.reporting import wording
 from epidence.reporting.comparison_figures import ranking_panels
-from epidence.reporting.diagram import MOST_COMPARTMENTS, flow_diagram
-from epidence.reporting.fit_figures import FitFigures, Panels
+from epidence.reporting.diagram import MOST_COMPARTMENTS, boxes_of, flow_diagram
+from epidence.reporting.fit_figures import FitFigures
+from epidence.reporting.panels import FEW, Panels
 from epidence.reporting.style import render
 from epidence.reporting.tables import as_text
 from epidence.runs.adequacy import Check
@@ -50,11 +51,17 @@ def _images(panels: Mapping[str, Panels]) -> dict[str, list[dict[str, Any]]]:
     return {name: [_image(block) for block in own.blocks()] for name, own in panels.items()}
 
 
-def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
-    result, model = figures.result, figures.result.model
+def _priors(result: Result) -> pd.DataFrame:
+    """Levels that are all alike share a row."""
+    model, unknowns = result.model, result.problem.unknowns
     priors = [
         (stored_name(model, name), prior.text, model.parameters[name].reason if name in model.parameters else "")
-        for name, prior in result.problem.unknowns.scalars.items()
+        for name, prior in unknowns.scalars.items()
+    ]
+    priors += [
+        (name, f"normal round {pool.shared} on the {pool.scale} scale, with the sd {pool.spread}", "")
+        for pool, members in unknowns.pools.items()
+        for name in members
     ]
     priors += [(name, text, "") for name, text in result.record.get("pymc", {}).get("parameters", {}).items()]
     priors += [
@@ -62,6 +69,16 @@ def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
         for name, p in model.parameters.items()
         if not p.prior and not np.ptp(result.draws.values[name])
     ]
+    priors += [(name, f"fixed at {wording.figure(value, 6)}", "") for name, value in unknowns.fixed.items()]
+    table = pd.DataFrame(priors, columns=["name", "prior", "reason"])
+    for name, levels in model.copies.items():
+        if len(table[own := table["name"].isin(levels)].drop_duplicates(["prior", "reason"])) == 1:
+            table.loc[own, "name"] = f"{name}, at each level"
+    return table.drop_duplicates(ignore_index=True)
+
+
+def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
+    result = figures.result
     checks = pd.DataFrame(
         result.record["fit_checks"], columns=[field.name for field in dataclasses.fields(Check)]
     ).astype({"autocorrelation": float})
@@ -69,7 +86,7 @@ def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
         "summary": result.summary.reset_index(),
         "rt": result.rt,
         "lessons": figures.lessons.table.reset_index(),
-        "priors": pd.DataFrame(priors, columns=["name", "prior", "reason"]),
+        "priors": _priors(result),
         "checks": checks.assign(miss=checks["miss"].replace("", "none found")),
     }
 
@@ -77,10 +94,11 @@ def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
 def fit_page(figures: FitFigures) -> str:
     result: Result = figures.result
     model, prior_only, tables = result.model, wording.is_prior(result), fit_tables(figures)
-    skipped = ("residuals", "priors", "trade-offs", "chains") if prior_only else ()
+    skipped: tuple[str, ...] = ("residuals", "priors", "trade-offs", "chains") if prior_only else ()
+    skipped += ("cumulative",) * (len(result.problem.observations.series) > 2 * FEW)
     images = _images({name: figures.panels(name) for name in figures.NAMES if name not in skipped})
-    images["diagram"] = [_image(flow_diagram(model))] if len(model.compartments) <= MOST_COMPARTMENTS else []
-    summary = result.listed
+    images["diagram"] = [_image(flow_diagram(model))] if len(boxes_of(model)) <= MOST_COMPARTMENTS else []
+    summary = result.listed.drop(result.by_level)
     taught = tables["lessons"].set_index("name")
     derived = summary.index.isin(list(result.record["conditions"]))
     estimates = summary[["median", "lower", "upper"]]
@@ -100,14 +118,23 @@ def fit_page(figures: FitFigures) -> str:
             .fillna({"lesson": ""})
             .reset_index(),
             derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
+            levels=result.summary.loc[result.by_level, list(estimates)]
+            .join(taught["lesson"])
+            .fillna({"lesson": ""})
+            .reset_index(),
             tables=tables,
-            sensitivity=taught.drop(columns="lesson").reset_index(),
-            mixing=summary[["r_hat", "ess_bulk", "ess_tail"]].dropna().sort_values("ess_bulk").head(6).reset_index(),
+            sensitivity=taught.drop(columns="lesson").drop(result.by_level, errors="ignore").reset_index(),
+            mixing=result.listed[["r_hat", "ess_bulk", "ess_tail"]]
+            .dropna()
+            .sort_values("ess_bulk")
+            .head(6)
+            .reset_index(),
             runs=pd.DataFrame(result.record.get("runs", [])),
             equations=equations(model),
             formulas={
                 name: formula(model, number, circulating(result.draws, number.flows))
                 for name, number in model.reproduction.items()
+                if name not in result.by_level
             },
         )
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epidence.reporting.fit_figures import Panels
+from epidence.reporting.panels import Panels
 from epidence.reporting.style import INK, forest
 
 _MOST_REGIONS = 300

@@ -5,7 +5,7 @@ import io
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +56,14 @@ def styled() -> Iterator[None]:
         yield
 
 
-def grid(count: int, columns: int = 2, size: tuple[float, float] = (3.6, 2.4)) -> tuple[Figure, list[Any]]:
+def grid(
+    count: int, columns: int = 2, size: tuple[float, float] = (3.6, 2.4), margins: Sequence[float] | None = None
+) -> tuple[Figure, list[Any]]:
     """Panels with margins in inches: automatic layout would take longer than the drawing."""
     columns = max(1, min(columns, count))
     rows = max(1, math.ceil(count / columns))
     figure, (width, height) = Figure((columns * size[0], rows * size[1])), size
-    left, right, bottom, top = (0.62, 0.14, 0.45, 0.3) if width > 2 else (0.15, 0.15, 0.3, 0.28)
+    left, right, bottom, top = margins or ((0.62, 0.14, 0.45, 0.3) if width > 2 else (0.15, 0.15, 0.3, 0.28))
     box = ((width - left - right) / width / columns, (height - bottom - top) / height / rows)
     corners = [
         ((i % columns + left / width) / columns, (rows - 1 - i // columns + bottom / height) / rows)
@@ -95,6 +97,18 @@ def time_axis(axes: Any, title: str, label: str = "") -> None:
     plain_ticks(axes.yaxis)
 
 
+def shrink(axes: Any) -> None:
+    """Fewer and smaller labels, for a small multiple with dates across. A long title keeps its level."""
+    title = axes.get_title("left")
+    axes.set_title(title if len(title) < 23 else f"…{title[-21:]}", fontsize=7.5, pad=3)
+    axes.set_ylabel("")
+    first, last = axes.get_xlim()
+    axes.xaxis.set_major_locator(ticker.FixedLocator(np.round(first + (last - first) * np.array([0.2, 0.8]))))
+    axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b" if last - first < 366 else "%b %Y"))
+    axes.tick_params(labelsize=7, pad=2, length=2)
+    plain_ticks(axes.yaxis, most=3)
+
+
 def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | None = None, inner: bool = True) -> None:
     """The median of draws [draw, point], with their central 95% and 50%."""
     low, lower, median, upper, high = np.quantile(
@@ -105,6 +119,13 @@ def fan(axes: Any, x: Any, draws: np.ndarray, colour: str = BLUE, label: str | N
     if len(draws) > 1 and inner:
         axes.fill_between(x, lower, upper, color=colour, alpha=0.24, linewidth=0)
     axes.plot(x, median, color=colour, label=label)
+
+
+def bars(axes: Any, x: Any, draws: np.ndarray) -> None:
+    """As `fan`, for one point."""
+    low, lower, median, upper, high = np.nanquantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975])
+    axes.vlines([x, x], [low, lower], [high, upper], color=BLUE, alpha=0.22, linewidth=9)
+    axes.plot([x], [median], "_", color=BLUE, markersize=9)
 
 
 def forest(axes: Any, names: list[str], middle: Any, lower: Any, upper: Any, doubtful: Any = False) -> None:

@@ -13,13 +13,14 @@ from epidence.quantities.draws import interval
 from epidence.runs.adequacy import widest_departure
 from epidence.runs.outdated import corrections
 from epidence.runs.result import Result
+from epidence.surveillance.counts import base_name
 
 CAVEATS = (
     "A change in testing or reporting looks, to the model, like a change in transmission.",
     "The latest Rt rests mostly on the model: the infections of the last days have not been reported yet.",
     "Every interval assumes that the model and its priors are right.",
 )
-_STEADY_DAYS = 3652
+_STEADY_DAYS, _MOST_MISSES = 3652, 10
 
 
 def figure(value: Any, digits: int = 3) -> str:
@@ -63,8 +64,15 @@ def headline(result: Result) -> list[tuple[str, pd.Series, str]]:
     return [
         (name, result.summary.loc[name], conditions[name])
         for name in names
-        if name in conditions and name in result.summary.index
+        if name in conditions and name in result.summary.index and name not in result.by_level
     ]
+
+
+def level_meanings(result: Result) -> list[str]:
+    """What each number by level is, by the example of its first level."""
+    conditions = result.record["conditions"]
+    firsts = {base_name(name): name for name in reversed(result.by_level) if name in conditions}
+    return [f"{name}: {conditions[name]}." for name in reversed(firsts.values())]
 
 
 def chance(probability: float) -> str:
@@ -148,13 +156,18 @@ def misses(result: Result) -> list[str]:
     if not (faults := missed(result)):
         return []
     remedy = "another model"
-    if not result.from_pymc and not any(walk.on_infections for walk in result.problem.unknowns.walks.values()):
+    if result.model.strata or result.counts.measured:
+        remedy += "" if result.from_pymc or result.problem.unknowns.walks else ", or let a rate change with --vary"
+    elif not result.from_pymc and not any(walk.on_infections for walk in result.problem.unknowns.walks.values()):
         remedy = "the model waves, which can follow several waves"
         remedy += "" if result.problem.unknowns.walks else ", or let a rate change with --vary"
     return [
-        f"The model misses the data in {listing(faults)}. Do not quote these numbers: they may be far off, and their"
-        " intervals are too confident.",
-        *(f"In {series}, {fault}.{_departure(result, series)}" for series, fault in faults.items()),
+        f"The model misses the data in {listing(faults, _MOST_MISSES)}. Do not quote these numbers: they may be far"
+        " off, and their intervals are too confident.",
+        *(
+            f"In {series}, {fault}.{_departure(result, series)}"
+            for series, fault in list(faults.items())[:_MOST_MISSES]
+        ),
         f"Try a shorter window, or {remedy}.",
     ]
 
@@ -224,11 +237,15 @@ def methods(result: Result) -> str:
         f" runs of {record['draws']:,} particles.",
         "prior": f"{total:,} draws were taken from the priors; the likelihood was not used.",
     }[record["sampler"]]
-    kinds = listing(dict.fromkeys(kind.name for kind in result.problem.unknowns.distributions.values()))
-    ours = (
-        f" The {scored} of {listing(observations.series)} were modelled as {kinds}, with one dispersion a series"
-        f" ({len(observations.rows):,} observations, {result.problem.size} unknowns)."
+    kinds: dict[str, list[str]] = {}
+    for name in observations.series:
+        kind = result.problem.unknowns.distributions[name]
+        shapes = f", with one {' and '.join(kind.parameters)} a series" * bool(kind.parameters)
+        kinds.setdefault(kind.name + shapes, []).append(base_name(name) + " at each level" * (name != base_name(name)))
+    modelled = "; those of ".join(
+        f"{listing(dict.fromkeys(own))} were modelled as {kind}" for kind, own in kinds.items()
     )
+    ours = f" The {scored} of {modelled} ({len(observations.rows):,} observations, {result.problem.size} unknowns)."
     added = [name for part in record.get("pymc", {}).values() for name in part]
     return (
         f"The model {model.name}, with {len(model.compartments)} compartments and {len(model.flows)} flows, was set"

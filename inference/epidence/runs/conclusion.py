@@ -14,6 +14,7 @@ from epidence.language.priors import Array
 from epidence.posterior import predictive
 from epidence.posterior.as_density import Sample
 from epidence.posterior.problem import Problem
+from epidence.posterior.unknowns import trace_name
 from epidence.quantities import derived, reproduction
 from epidence.quantities.derived import stored_name
 from epidence.quantities.draws import Draws, Paths, interval, spread
@@ -25,14 +26,20 @@ from epidence.surveillance.counts import Counts
 
 _LIBRARIES = ("epidence", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
 
+type Labels = Mapping[str, np.ndarray]
+
 
 @dataclass(frozen=True)
 class Additions:
-    """What a user's PyMC model adds. `groups` hold arrays [draw, ...] for the trace's groups of those names."""
+    """What a user's PyMC model adds. `groups` hold arrays [draw, ...] for the trace's groups of those names.
+
+    `labels` give a variable's dimensions with their coordinates. Its arrays are flat, and take that shape in the trace.
+    """
 
     groups: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     observed: Mapping[str, Array] = field(default_factory=dict)
     prior: Mapping[str, Array] = field(default_factory=dict)
+    labels: Mapping[str, Labels] = field(default_factory=dict)
     checks: tuple[adequacy.Check, ...] = ()
     record: Mapping[str, Any] | None = None
 
@@ -56,8 +63,10 @@ def assemble(
     axes, paths = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}, draws.solve(days)
     numbers, left_out = derived.derive(draws, paths)
     priors = dict(problem.unknowns.scalars) | {name: prior for name, (prior, _) in problem.unknowns.vectors.items()}
+    estimates = {name: draws.values[name] for name in model.parameters if name in (*values, *problem.unknowns.members)}
+    estimates |= values
     by_draw = {
-        "posterior": numbers | {stored_name(model, name): array for name, array in values.items()},
+        "posterior": numbers | {stored_name(model, name): array for name, array in estimates.items()},
         "log_prior": {stored_name(model, name): prior.log_density(values[name]) for name, prior in priors.items()},
     }
     if added.record:
@@ -66,10 +75,15 @@ def assemble(
         by_draw |= {group: {f"_{name}": x for name, x in own.items()} for group, own in given.items()}
     for group, own in added.groups.items():
         by_draw[group] = by_draw.get(group, {}) | dict(own)
-    groups = {group: _variables(_by_chain(own, shape), axes) for group, own in by_draw.items()}
-    groups |= {"sample_stats": _variables(sample.statistics, axes), "observed_data": _variables(added.observed, {})}
+    groups = {group: _variables(_by_chain(own, shape), axes, added.labels) for group, own in by_draw.items()}
+    groups |= {
+        "sample_stats": _variables(sample.statistics, axes, {}),
+        "observed_data": _variables(added.observed, {}, added.labels),
+    }
     if added.prior:
-        groups["prior"] = xr.Dataset({name: (("chain", "draw"), x[None]) for name, x in added.prior.items()})
+        groups["prior"] = xr.Dataset(
+            {trace_name(name): (("chain", "draw"), x[None]) for name, x in added.prior.items()}
+        )
     scored, checks = _scored(problem, values, paths, counts, axes, np.random.default_rng([seed, 1]))
     groups |= {group: own.merge(groups.get(group, {})) for group, own in scored.items()}
     record = {
@@ -108,17 +122,15 @@ def _scored(
     means = predictive.expected(problem, values, paths)
     simulated, some = predictive.simulated(problem, values, means, rng), spread(len(means), 400)
     transformed = predictive.pit(problem, {name: x[some] for name, x in values.items()}, means[some], rng)
-    checks = [
-        adequacy.check_series(name, transformed[observations.rows["series"] == name]) for name in observations.series
-    ]
+    checks = [adequacy.check_series(name, transformed[own]) for name, own in observations.spans.items()]
     densities = predictive.log_densities(problem, values, means)
     groups = {
         "log_likelihood": _by_series(problem, densities.reshape(*shape, -1), axes),
-        "posterior_predictive": _by_series(problem, simulated.astype(np.int64).reshape(*shape, -1), axes),
-        "observed_data": _by_series(problem, observations.rows["count"].to_numpy().astype(np.int64), {}),
+        "posterior_predictive": _by_series(problem, simulated.reshape(*shape, -1), axes, reports=True),
+        "observed_data": _by_series(problem, observations.rows["count"].to_numpy(), {}, reports=True),
         "constant_data": rows.assign(pit=("row", transformed)),
     }
-    if (active := adequacy.active_band(problem, paths, simulated - means)) is not None:
+    if (active := adequacy.active_band(problem, paths, simulated - predictive.centres(problem, means))) is not None:
         dates = {"active_date": pd.date_range(observations.start, observations.end, unit="s")}
         band = active.astype(np.float32).reshape(*shape, -1)
         groups["predictions"] = xr.Dataset({"active": ((*axes, *dates), band)}, {**axes, **dates})
@@ -131,15 +143,26 @@ def _by_chain(arrays: Mapping[str, Array], shape: tuple[int, ...]) -> dict[str, 
     return {name: array.reshape(*shape, *array.shape[1:]) for name, array in arrays.items()}
 
 
-def _variables(arrays: Mapping[str, np.ndarray], axes: Mapping[str, np.ndarray]) -> xr.Dataset:
-    return xr.Dataset({name: ((*axes, f"{name}_index")[: x.ndim], x) for name, x in arrays.items()}, axes)
+def _variables(arrays: Mapping[str, np.ndarray], axes: Labels, labels: Mapping[str, Labels]) -> xr.Dataset:
+    variables, coordinates = {}, dict(axes)
+    for name, x in arrays.items():
+        own = labels.get(name, {})
+        if own and x.ndim > len(axes):
+            variables[trace_name(name)] = ((*axes, *own), x.reshape(*x.shape[: len(axes)], *map(len, own.values())))
+            coordinates |= own
+        else:
+            variables[trace_name(name)] = ((*axes, trace_name(f"{name}_index"))[: x.ndim], x)
+    return xr.Dataset(variables, coordinates)
 
 
-def _by_series(problem: Problem, array: np.ndarray, axes: Mapping[str, np.ndarray]) -> xr.Dataset:
-    observations = problem.observations
-    own = {name: (observations.rows["series"] == name).to_numpy() for name in observations.series}
-    variables = {name: ((*axes, f"{name}_date"), array[..., rows]) for name, rows in own.items()}
-    return xr.Dataset(variables, {**axes, **{f"{name}_date": observations.dates[rows] for name, rows in own.items()}})
+def _by_series(problem: Problem, array: np.ndarray, axes: Labels, reports: bool = False) -> xr.Dataset:
+    """`reports` are stored as integers where they are counts."""
+    variables, coordinates, dates = {}, dict(axes), problem.observations.dates.to_numpy()
+    for name, rows in problem.observations.spans.items():
+        whole, axis = reports and problem.unknowns.distributions[name].whole, trace_name(f"{name}_date")
+        variables[trace_name(name)] = ((*axes, axis), array[..., rows].astype(np.int64 if whole else float))
+        coordinates[axis] = dates[rows]
+    return xr.Dataset(variables, coordinates)
 
 
 def _summary(posterior: Mapping[str, Array], derived_names: list[str]) -> pd.DataFrame:

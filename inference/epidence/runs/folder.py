@@ -16,10 +16,12 @@ import xarray as xr
 from epidence import authorship
 from epidence.errors import InputError, listing
 from epidence.files import PathLike, inert, to_json, unguarded, write_json
+from epidence.language.document import KEPT_FILES
 from epidence.language.loading import model_from_text
 from epidence.language.model import Model
 from epidence.posterior.observations import COLUMNS, Observations
 from epidence.posterior.problem import Problem
+from epidence.posterior.unknowns import trace_name
 from epidence.quantities.derived import stored_name
 from epidence.replacement import replacing_folder
 from epidence.runs import edits
@@ -29,7 +31,20 @@ from epidence.surveillance.repair_names import REPAIRS
 
 MARKER, REGIONS_MARKER = "run.json", "regions.json"
 FILES = (MARKER, "summary.csv", "rt.csv", "data.csv", "model.toml", "posterior.nc", "report.html")
-FIGURES = ("fit", "cumulative", "residuals", "rt", "compartments", "priors", "trade-offs", "chains", "diagram")
+FIGURES = (
+    "fit",
+    "cumulative",
+    "residuals",
+    "rt",
+    "compartments",
+    "levels",
+    "by-level",
+    "covariates",
+    "priors",
+    "trade-offs",
+    "chains",
+    "diagram",
+)
 
 _INPUTS = {"model.toml": edits.model_differs, "data.csv": edits.data_differ}
 
@@ -67,6 +82,8 @@ def full_record(result: Result) -> dict[str, Any]:
             "per_period": sorted(counts.per_period),
             "repairs": sorted(counts.repairs),
             "reported": None if counts.reported is None else _as_lists(counts.reported),
+            "measured": sorted(counts.measured),
+            "trials": _as_lists(pd.DataFrame(dict(counts.trials))) if counts.trials else None,
         },
     }
     return json.loads(to_json(result.record | described))
@@ -83,17 +100,33 @@ def save(
     with replacing_folder(path, MARKER, force, written, inputs) as folder:
         result.summary.rename(index=inert).to_csv(folder / "summary.csv", encoding="utf-8")
         result.rt.to_csv(folder / "rt.csv", index=False)
-        result.counts.frame.rename(columns=inert).to_csv(folder / "data.csv", float_format="%.0f", encoding="utf-8")
-        (folder / "model.toml").write_text(result.model.document.text(), encoding="utf-8")
+        result.counts.frame.rename(columns=inert).to_csv(folder / "data.csv", float_format=_exact, encoding="utf-8")
+        for name, content in (stored := result.model.document.stored()).items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_bytes(content)
+        if copies := {name: authorship.checksum(folder / name) for name in stored if name not in FILES}:
+            result.record["model_files"] = copies
         result.trace.to_netcdf(folder / "posterior.nc", engine="h5netcdf")
         extras(folder)
         result.record["files"] = authorship.checksums(folder)
         write_json(full_record(result), folder / MARKER)
 
 
+def _exact(figure: float) -> str:
+    return f"{figure:.0f}" if figure % 1 == 0 else repr(float(figure))
+
+
+def _copies(folder: Path, record: dict[str, Any]) -> dict[Path, str]:
+    """The checksums of the files that the model names."""
+    listed = record.get("model_files")
+    return {folder / KEPT_FILES / Path(name).name: x for name, x in listed.items()} if isinstance(listed, dict) else {}
+
+
 def written(folder: Path) -> set[Path]:
     """The files of a result folder that are as epidence wrote them."""
     found = authorship.written_in(folder, MARKER, FILES) | authorship.exports_in(folder, FIGURES)
+    copies = {} if (folder / KEPT_FILES).is_symlink() else _copies(folder, authorship.record_in(folder / MARKER))
+    found |= {file for file, checksum in copies.items() if file.is_file() and authorship.checksum(file) == checksum}
     if folder / MARKER in found and "files" not in authorship.record_in(folder / MARKER):
         with contextlib.suppress(InputError, ValueError):
             result, model = _read(folder, read_record(folder / MARKER, FORMAT)), folder / "model.toml"
@@ -153,7 +186,7 @@ def load(path: PathLike) -> Result:
     record = read_record(folder / MARKER, FORMAT)
     with _reading(folder / MARKER):
         stated = {folder / name: record["files"][name] for name in _INPUTS} if "files" in record else {}
-    for file, checksum in stated.items():
+    for file, checksum in (stated | _copies(folder, record)).items():
         if file.is_file() and authorship.checksum(file) != checksum:
             raise _edited(file)
     result = _read(folder, record)
@@ -162,7 +195,7 @@ def load(path: PathLike) -> Result:
             raise _edited(folder / name)
     with _reading(folder / "posterior.nc"):
         model, unknowns = result.model, result.problem.unknowns
-        names = [stored_name(model, name) for name in (*unknowns.scalars, *unknowns.vectors)]
+        names = [trace_name(stored_name(model, name)) for name in (*unknowns.scalars, *unknowns.vectors)]
         _require(result.trace["posterior"], names)
     return result
 
@@ -181,14 +214,18 @@ def _edited(file: Path) -> InputError:
 
 def _read(folder: Path, record: dict[str, Any]) -> Result:
     with _reading(folder / "model.toml") as file:
-        model = model_from_text(file.read_text(encoding="utf-8-sig"), str(file), record.get("rules", 1))
+        model = model_from_text(file.read_text(encoding="utf-8-sig"), str(file), record.get("rules", 1), folder)
     with _reading(folder / "posterior.nc") as file, xr.open_datatree(file, engine="h5netcdf") as stored:
         trace = stored.load()
         _require(trace.children, ["posterior", "log_likelihood", "posterior_predictive", "constant_data"])
-        rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in COLUMNS})
+        columns = [*COLUMNS, *{"trials"} & set(trace["constant_data"].data_vars)]
+        rows = pd.DataFrame({name: trace["constant_data"][name].to_numpy() for name in columns})
     summary, rt = read_summary(folder), read_rt(folder)
     with _reading(folder / "summary.csv"):
-        _require(summary.index, [name for name, draws in trace["posterior"].data_vars.items() if draws.ndim == 2])
+        _require(
+            summary.index.map(trace_name),
+            [name for name, draws in trace["posterior"].data_vars.items() if draws.ndim == 2],
+        )
     with _reading(folder / "data.csv") as file:
         frame = _dated(file).rename(columns=unguarded).astype(float)
     with _reading(folder / MARKER):
@@ -233,6 +270,7 @@ def _assemble(record: dict[str, Any], model: Model, rows: pd.DataFrame, frame: p
     observations = Observations(
         rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"])
     )
+    trials = _by_date(pd.DataFrame(data.get("trials") or {"date": []})).astype(float)
     counts = Counts(
         frame,
         frozenset(data["levels"]),
@@ -249,6 +287,8 @@ def _assemble(record: dict[str, Any], model: Model, rows: pd.DataFrame, frame: p
         per_period=frozenset(data.get("per_period", ())),
         repairs=frozenset(data.get("repairs", REPAIRS)),
         reported=_by_date(pd.DataFrame(data["reported"])).astype(float) if data.get("reported") else None,
+        measured=frozenset(data.get("measured", ())),
+        trials={str(name): x.dropna() for name, x in trials.items()},
     )
     trace, summary, rt = tables
     return Result(

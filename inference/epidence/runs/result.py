@@ -11,6 +11,7 @@ import xarray as xr
 from epidence.language.model import Model
 from epidence.language.priors import Array
 from epidence.posterior.problem import Problem
+from epidence.posterior.unknowns import trace_name
 from epidence.quantities.derived import stored_name
 from epidence.quantities.draws import Draws, spread
 from epidence.surveillance.counts import Counts
@@ -46,11 +47,20 @@ class Result:
         """The summary without the long vectors, such as a walk's steps. A user's own short ones stay."""
         bases = self.summary.index.str.partition("[").get_level_values(0)
         own = [name for name in self.record.get("pymc", {}).get("parameters", ()) if (bases == name).sum() <= 40]
-        return self.summary[(bases == self.summary.index) | bases.isin(own)]
+        return self.summary[(bases == self.summary.index) | self.summary.index.isin(self.by_level) | bases.isin(own)]
+
+    @cached_property
+    def by_level(self) -> list[str]:
+        """The summary's rows that are about one level of the strata."""
+        return [name for name in self.summary.index if "[" in name and self.holds(name)]
+
+    def holds(self, name: str, group: str = "posterior") -> bool:
+        return trace_name(name) in self.trace[group].data_vars
 
     def flat(self, name: str, group: str = "posterior") -> Array:
-        array = self.trace[group][name].to_numpy()
-        return array.reshape(-1, *array.shape[2:])
+        """As [draw], or [draw, entry]."""
+        array = self.trace[group][trace_name(name)].to_numpy()
+        return array.reshape(-1) if array.ndim == 2 else array.reshape(array.shape[0] * array.shape[1], -1)
 
     @cached_property
     def values(self) -> dict[str, Array]:
@@ -64,7 +74,8 @@ class Result:
         values, daily = (
             {name: self.flat(name, group) for name in self.trace[group].data_vars} for group in (SOLVED, SOLVED_DAILY)
         )
-        unprefixed = ({name.removeprefix("_"): x for name, x in own.items()} for own in (values, daily))
+        names = {f"_{trace_name(name)}": name for name in self.model.parameters}
+        unprefixed = ({names[name]: x for name, x in own.items()} for own in (values, daily))
         return Draws(self.model, self.problem.setting, *unprefixed)
 
     def thinned(self, most: int) -> dict[str, Array]:
@@ -73,5 +84,4 @@ class Result:
 
     def by_row(self, group: str) -> Array:
         """A group with a variable for each series, as [draw, row]."""
-        arrays = [self.trace[group][name].to_numpy() for name in self.problem.observations.series]
-        return np.concatenate(arrays, axis=-1).reshape(len(self.draws), -1)
+        return np.hstack([self.flat(name, group) for name in self.problem.observations.series])

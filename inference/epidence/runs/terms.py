@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from pymc.printing import str_for_dist
 
 from epidence.language.priors import Array
 from epidence.posterior.extension import Extension, ExtensionDensity
 from epidence.posterior.pymc_model import reported_name
-from epidence.quantities.derived import reproduction_numbers, stored_name
+from epidence.posterior.unknowns import trace_name
+from epidence.quantities.derived import MEANINGS, reproduction_numbers, stored_name
 from epidence.runs import adequacy
-from epidence.runs.conclusion import Additions, assemble
+from epidence.runs.conclusion import Additions, Labels, assemble
 from epidence.runs.result import Result
 from epidence.sampling.from_pymc import evaluator
 from epidence.sampling.sample import Sample
@@ -25,10 +27,11 @@ def conclude_extension(sample: Sample[ExtensionDensity], seed: int) -> Result:
     density, extension = sample.density, sample.density.extension
     model, problem, points = extension.model, extension.problem, density.points(sample.flat)
     named, draws, unknowns = density.named(points), extension.draws(points), problem.unknowns
-    ours = {name: stored_name(problem.model, name) for name in (*unknowns.scalars, *unknowns.vectors)}
+    ours = {name: trace_name(stored_name(problem.model, name)) for name in (*unknowns.scalars, *unknowns.vectors)}
     series = {reported_name(name) for name in problem.observations.series}
     terms = [variable for variable in model.observed_RVs if variable.name not in series]
     free = [variable for variable in model.free_RVs if variable.name not in ours.values()]
+    known = {*ours.values(), *map(trace_name, unknowns.members)}
 
     def label(name: str) -> str:
         return stored_name(problem.model, name).replace("/", "_") + "_term" * (name in problem.observations.series)
@@ -44,12 +47,13 @@ def conclude_extension(sample: Sample[ExtensionDensity], seed: int) -> Result:
             simulated |= by_row([term], [_simulated(model, term, named, rng)])
     additions = Additions(
         groups={
-            "posterior": {label(name): _flattened(x) for name, x in named.items() if name not in ours.values()},
+            "posterior": {label(name): _flattened(x) for name, x in named.items() if name not in known},
             "log_prior": {name: x.sum(axis=1) for name, x in by_row(free, densities[len(terms) :]).items()},
             "log_likelihood": by_row(terms, densities[: len(terms)]),
             "posterior_predictive": simulated,
         },
         observed=observed,
+        labels={label(name): own for name in (*named, *(term.name for term in terms)) if (own := _labels(model, name))},
         checks=tuple(adequacy.check_series(name, _pit(observed[name], x, rng)) for name, x in simulated.items()),
         prior=_prior(extension, rng, label),
         record={
@@ -69,6 +73,21 @@ def conclude_extension(sample: Sample[ExtensionDensity], seed: int) -> Result:
             result.record.pop(key, None)
         result.record["flags"]["evidence"] = "There is no evidence: a prior is flat, or cannot be drawn from."
     return result
+
+
+def _labels(model: pm.Model, name: str) -> Labels:
+    """A variable's dimensions and their coordinates, if the model names them all."""
+    found = {}
+    for dimension in model.named_vars_to_dims.get(name, ()):
+        if dimension is None:
+            return {}
+        given = model.coords[dimension]
+        index = pd.RangeIndex(int(model.dim_lengths[dimension].eval())) if given is None else pd.Index(given)
+        # netCDF holds numbers, times and text, and a dimension must not have the name of a variable in the trace.
+        plain = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufM"
+        taken = dimension in (*MEANINGS, "R0", *model.named_vars)
+        found[trace_name(dimension) + "_index" * taken] = index.to_numpy() if plain else np.array(list(map(str, index)))
+    return found if len(found) == model[name].ndim else {}
 
 
 def _flattened(draws: Array) -> Array:

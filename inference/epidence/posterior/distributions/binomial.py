@@ -8,7 +8,7 @@ from scipy.special import betainc, gammaln
 
 from epidence.compiling.native import Native, entry_point
 from epidence.language.priors import Array
-from epidence.posterior.distributions.interface import KERNEL_SIGNATURE, SLACK, TINY, Distribution, Scatter
+from epidence.posterior.distributions.interface import KERNEL_SIGNATURE, SLACK, TINY, Distribution, Fault, Scatter
 
 
 class Binomial(Distribution):
@@ -17,6 +17,13 @@ class Binomial(Distribution):
 
     def limits(self, observed: Array, scatter: Scatter) -> tuple[Any, Any]:
         return super().limits(observed, scatter)[0], np.where(observed < scatter["trials"], 1.0, 1 + SLACK)
+
+    def fault(self, observed: Array, scatter: Scatter) -> Fault | None:
+        trials = scatter["trials"]
+        for index in np.flatnonzero((observed > trials) | (observed < 0) | (observed % 1 > 0)):
+            cause = f"which is not a count from 0 to its {trials[index]:,.0f} trials"
+            return int(index), cause, "Give the number of positives, and check the trials under [observe]."
+        return None
 
     def centre(self, means: Array, scatter: Scatter) -> Array:
         return means * scatter["trials"]

@@ -16,6 +16,8 @@ SLACK = 1e-6
 
 #: A distribution's `parameters` by name, and "trials" if it has them.
 type Scatter = Mapping[str, Any]
+#: A report's index, what is wrong with it, and the fix.
+type Fault = tuple[int, str, str]
 
 
 class Distribution(ABC):
@@ -33,6 +35,10 @@ class Distribution(ABC):
     def limits(self, observed: Array, scatter: Scatter) -> tuple[Any, Any]:
         """A mean that is not between these makes its report impossible."""
         return np.where(observed > 0, TINY, -SLACK), HUGE
+
+    def fault(self, observed: Array, scatter: Scatter) -> Fault | None:
+        """The first report that is impossible whatever its mean."""
+        return None
 
     def centre(self, means: Array, scatter: Scatter) -> Array:
         """The means, in the units of the reports."""

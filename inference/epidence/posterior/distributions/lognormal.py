@@ -7,7 +7,7 @@ import numpy as np
 
 from epidence.compiling.native import Native, entry_point
 from epidence.language.priors import Array
-from epidence.posterior.distributions.interface import KERNEL_SIGNATURE, Distribution, Scatter
+from epidence.posterior.distributions.interface import KERNEL_SIGNATURE, Distribution, Fault, Scatter
 from epidence.posterior.distributions.normal import Normal
 
 _OF_LOGS = Normal()
@@ -17,6 +17,14 @@ class LogNormal(Distribution):
     name = "lognormal"
     parameters = ("noise",)
     whole = False
+
+    def fault(self, observed: Array, scatter: Scatter) -> Fault | None:
+        fix = (
+            "If it is below the limit of detection, leave it blank or give half that limit. Or use Normal or StudentT."
+        )
+        for index in np.flatnonzero(observed <= 0):
+            return int(index), "but under LogNormal every report must be above 0", fix
+        return None
 
     def log_density(self, observed: Array, means: Array, scatter: Scatter) -> Array:
         return _OF_LOGS.log_density(np.log(observed), np.log(means), scatter) - np.log(observed)
