@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 
+from epidence.language.covariates import COVARIATE_PREFIX, FIRST_VALUE_PREFIX
 from epidence.language.expression import (
     POPULATION,
     SWITCH_TIME,
@@ -20,6 +21,7 @@ from epidence.language.expression import (
 from epidence.language.model import Model, ReproductionNumber
 from epidence.language.next_generation import next_generation
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX, parse_expression
+from epidence.language.strata import template_of
 
 _LARGEST_MATRIX, _LONGEST_FORMULA = 12, 2000
 
@@ -46,22 +48,37 @@ def to_sympy(nodes: Sequence[Node]) -> list[Any]:
             return sympy.Symbol(f'day("{node.name.removeprefix(DATE_PREFIX)}")')
         if node.name.startswith(BASELINE_PREFIX):
             return sympy.Symbol("{}({})".format(*node.name.split(":")[-2:]))
-        return sympy.Symbol(node.name)
+        return sympy.Symbol(node.name.removeprefix(COVARIATE_PREFIX).removeprefix(FIRST_VALUE_PREFIX))
 
     return fold(nodes, leaf, lambda op, *args: _OPERATIONS[op](*args))
 
 
 def equations(model: Model) -> list[tuple[str, str]]:
-    """(left side, right side) of each differential equation and definition, in the file's own names."""
-    terms: dict[str, list[str]] = {name: [] for name in model.compartments}
-    for flow in model.flows:
-        rate = str(model.document.content["flows"][flow.name]["rate"]).strip()
-        rate = f"({rate})" if parse_expression(rate).op in ("add", "sub") else rate
-        for name, sign in ((flow.target, "+"), (flow.source, "−")):
-            if name:
-                terms[name].append(f"{sign} {rate} * {flow.source}" if flow.source else f"{sign} {rate}")
+    """(left side, right side) of each differential equation and definition, in the file's own names.
+
+    With strata an equation holds for every level, and with stages for a compartment as a whole.
+    """
+    content, last = (
+        model.document.content,
+        {model.parts[s.stages[0]].template: len(s.stages) for s in model.stays.values()},
+    )
+    terms: dict[str, list[str]] = {part.template: [] for part in model.parts.values()}
+    for name, flow in content["flows"].items():
+        rate, source, target = (str(flow.get(key, "")).strip() for key in ("rate", "from", "to"))
+        rate = f"({rate})" if parse_expression(rate, strata=True).op in ("add", "sub") else rate
+        flux = f"{rate} * {source}" if source else rate
+        if (count := last.get(template_of(source))) and all(
+            own.source and own.source.endswith(f".{count}") for own in model.flows if own.template == name
+        ):
+            flux = f"{count} * {flux}.{count}"
+        if source == target:
+            terms[template_of(source)].append(f"+ {source} @ {rate} − ({rate} @ 1) * {source}")
+            continue
+        for end, sign in ((target, "+"), (source, "−")):
+            if end:
+                terms[template_of(end)].append(f"{sign} {flux}" + f" (in {end})" * (end != template_of(end)))
     changes = [(f"d{name}/dt", " ".join(sums).removeprefix("+ ") or "0") for name, sums in terms.items()]
-    return changes + [(name, str(text)) for name, text in model.document.content.get("define", {}).items()]
+    return changes + [(name, str(text)) for name, text in content.get("define", {}).items()]
 
 
 def formula(model: Model, number: ReproductionNumber, circulating: Sequence[str] = ()) -> str:

@@ -20,13 +20,19 @@ def with_files(document: Document, folder: Path) -> Document:
             if isinstance(entry.value, dict) and entry["file"]:
                 path = _inside(entry, folder)
                 if path not in contents:
-                    with document.place(*entry.key).reading(entry.subject):
+                    with entry.reading():
                         contents[path] = read_bytes(path, MAX_FILE_BYTES)
                 files[entry.key] = contents[path]
                 if sum(map(len, contents.values())) > MAX_TOTAL_BYTES:
                     limit = f"takes the model's files over {MAX_TOTAL_BYTES // 10**6} MB, the limit"
                     raise entry.error(limit, "Keep only the rows and columns that you need.")
     return dataclasses.replace(document, files=files)
+
+
+def content_of(entry: Entry) -> bytes:
+    if entry.key not in entry.document.files:
+        raise entry.error("names a file, but this model is not in a folder", "Save it as a file beside that one.")
+    return entry.document.files[entry.key]
 
 
 def _inside(entry: Entry, folder: Path) -> Path:

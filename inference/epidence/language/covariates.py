@@ -22,10 +22,12 @@ class Covariate:
     values: tuple[float, ...]
     after: float
     place: Place
+    #: For a file of day numbers, the date that stands for its day 0.
+    origin: dt.date | None = None
 
     def at(self, start: dt.date | None, times: ArrayLike) -> Array:
         """Its values at times in days since `start`."""
-        if start is None:
+        if (start := start or self.origin) is None:
             raise self.place.error(
                 f'the covariate "{self.name}" has dates, so the model needs day 0',
                 "Give --start DATE, or start in [defaults].",

@@ -7,8 +7,10 @@ import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import Any
+
+import numpy as np
 
 from epidence.errors import InputError, listing, suggestion
 from epidence.files import bundled
@@ -18,6 +20,7 @@ from epidence.language.document import Place
 from epidence.language.model import Model, Parameter
 from epidence.language.next_generation import next_generation
 from epidence.language.priors import SCORE_975
+from epidence.language.strata import Strata, copy_name, template_of
 
 FORMAT = 1
 # In a parameter's reason, the titles of the papers follow this.
@@ -145,9 +148,29 @@ def with_disease(model: Model, name: str) -> Model:
         days = known[roles.INFECTIOUS].days
         changes |= {p.name: _rescaled(p, *infectious, days, disease) for p, r in cast if r.name == roles.TRANSMISSION}
     document = model.document
-    for own, change in changes.items():
-        document = document.with_entry("parameters", own, document.content["parameters"][own] | change, place)
+    for own, entry in model.document.content["parameters"].items():
+        if isinstance(entry, dict) and (change := _change_to(model, own, entry, changes)):
+            document = document.with_entry("parameters", own, entry | change, place)
     return check_model(document)
+
+
+def _change_to(model: Model, name: str, entry: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The change to an entry of the file, which may stand for several levels, each with a value or prior of its own."""
+    if "role" not in entry:
+        return {}
+    strata, template = Strata(model.strata), template_of(name)
+    dimensions = list(dict(model.parameters[model.copies[template][0]].levels)) if template in model.copies else []
+    cells = strata.cells(dimensions, strata.picked(name, dimensions))
+    each = {cell: changes[own] for cell in cells if (own := copy_name(template, cell)) in changes}
+    change = dict(changes.get(name) or next(iter(each.values()), {}))
+    for key in ("value", "prior"):
+        if each and isinstance(entry.get(key), list | dict):
+            change[key] = {}
+            for cell, own in each.items():
+                *outer, inner = (dict(cell)[dimension.strip()] for dimension in np.atleast_1d(entry["by"]))
+                if key in own:
+                    reduce(lambda table, level: table.setdefault(level, {}), outer, change[key])[inner] = own[key]
+    return change
 
 
 def _has_latent(model: Model) -> bool:

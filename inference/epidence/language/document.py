@@ -23,7 +23,7 @@ KEPT_FILES = "model-files"
 
 type Key = tuple[str, ...]
 
-_PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
+_PART = r"""(?:[\w-]+(?:\[[^]"]*\])?|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
 _HEADER = re.compile(rf"\s*\[+\s*({_DOTTED})\s*\]")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
@@ -128,8 +128,8 @@ def _load(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as first:
         plain = re.sub(r"(?m)^```\w*$", "", text.translate(_PASTED))
-        # TOML wants quotes round a key such as β.
-        plain = re.sub(r"(?m)^([ \t]*)(\w+)(?=[ \t]*=)", r'\1"\2"', plain)
+        # TOML wants quotes round a key such as β or I[child].
+        plain = re.sub(r"""(?m)^([ \t]*)(\w+(?:\[[^]"\n]*\])?)(?=[ \t]*=)""", r'\1"\2"', plain)
         try:
             return tomllib.loads(plain)
         except tomllib.TOMLDecodeError:

@@ -2,17 +2,25 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Collection
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 from epidence.errors import InputError, suggestion
 from epidence.language.document import Document, Key
 from epidence.language.expression import Node, number
-from epidence.language.parser import parse_date, parse_expression, parse_number
+from epidence.language.parser import NAME, parse_date, parse_expression, parse_number
 from epidence.language.priors import Prior, parse_prior
 
+MAX_ENTRIES = 5000
+
 _SUBJECTS = {
+    "strata": "the dimension",
+    "stages": "the stages of",
+    "tables": "the table",
+    "covariates": "the covariate",
     "flows": "the flow",
     "parameters": "the parameter",
     "define": "the definition",
@@ -40,6 +48,14 @@ class Entry:
     def __getitem__(self, name: str) -> "Entry":
         return Entry(self.document, (*self.key, name), self._table().get(name))
 
+    def item(self, value: Any) -> "Entry":
+        """Something inside this entry, such as a member of its list."""
+        return Entry(self.document, self.key, value)
+
+    @property
+    def root(self) -> "Entry":
+        return Entry(self.document, (), self.document.content)
+
     @property
     def name(self) -> str:
         return self.key[-1]
@@ -53,6 +69,10 @@ class Entry:
 
     def error(self, problem: str, hint: str = "") -> InputError:
         return self.document.place(*self.key).error(f"{self.subject} {problem}", hint)
+
+    def reading(self) -> AbstractContextManager[None]:
+        """Gives the errors of a parser this entry's line."""
+        return self.document.place(*self.key).reading(self.subject)
 
     def _table(self) -> dict[str, Any]:
         if self and not isinstance(self.value, dict):
@@ -99,7 +119,7 @@ class Entry:
 
     def number(self) -> float:
         if isinstance(self.value, str):
-            with self.document.place(*self.key).reading(self.subject):
+            with self.reading():
                 return parse_number(self.value)
         if isinstance(self.value, bool) or not isinstance(self.value, int | float) or not abs(self.value) < 1e300:
             raise self.error("must be a finite number", 'Write a number such as 0.2, or arithmetic such as "1/14".')
@@ -107,7 +127,7 @@ class Entry:
 
     def interval(self) -> tuple[float, float]:
         ends = self.value if isinstance(self.value, list) and len(self.value) == 2 else []
-        low, high = [Entry(self.document, self.key, end).number() for end in ends] or [math.nan] * 2
+        low, high = [self.item(end).number() for end in ends] or [math.nan] * 2
         if not low < high:
             raise self.error("must be two numbers, the lower first", f"Write it as {self.name} = [0.1, 0.5].")
         return low, high
@@ -115,16 +135,25 @@ class Entry:
     def date(self) -> dt.date:
         if isinstance(self.value, dt.date):
             return dt.date(self.value.year, self.value.month, self.value.day)
-        with self.document.place(*self.key).reading(self.subject):
+        with self.reading():
             return parse_date(str(self.value))
 
     def expression(self) -> Node:
         if not isinstance(self.value, str):
             return number(self.number())
-        with self.document.place(*self.key).reading(self.subject):
-            return parse_expression(self.value)
+        with self.reading():
+            return parse_expression(self.value, strata=True)
 
     def prior(self) -> Prior:
         text = self.text()
-        with self.document.place(*self.key).reading(self.subject):
+        with self.reading():
             return parse_prior(text)
+
+    def prior_or_number(self) -> Prior | float:
+        return self.prior() if isinstance(self.value, str) and re.match(r"\s*[^\W\d]", self.value) else self.number()
+
+
+def check_name(entry: Entry, name: str) -> None:
+    if not NAME.fullmatch(name) or len(name) > 100:
+        hint = "Use up to 100 letters, digits and _, starting with a letter."
+        raise entry.error(f'has the name "{name}", which cannot be used', hint)

@@ -83,7 +83,7 @@ POPULATION = symbol("population")
 
 def apply(op: str, *args: Node) -> Node:
     """The operation, with numbers folded and the identities of 0 and 1 used."""
-    if all(arg.op == "number" for arg in args):
+    if all(arg.op == "number" for arg in args) and op in NUMPY:
         with np.errstate(all="ignore"):
             return number(NUMPY[op](*(arg.value for arg in args)))
     if op == "dot":
@@ -179,8 +179,6 @@ def evaluate(roots: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
         )
 
 
-def is_finite(root: Node) -> bool:
+def is_finite(*roots: Node) -> bool:
     """False where the text alone holds an impossible number, as in 1/0 or log(-1)."""
-    return all(
-        math.isfinite(node.value) and not (node.op == "div" and node.args[1] is ZERO) for node in ordered([root])
-    )
+    return all(math.isfinite(node.value) and not (node.op == "div" and node.args[1] is ZERO) for node in ordered(roots))

@@ -1,21 +1,19 @@
-"""Finding a model by name or path, flattening what it extends, and applying the user's changes."""
+"""Finding a model by name or path, and flattening what it extends."""
 
 import dataclasses
 import tomllib
-from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
 from epidence.files import PathLike, bundled
 from epidence.language.attachments import with_files
 from epidence.language.checking import check_model
-from epidence.language.diseases import with_disease
-from epidence.language.document import RULES, Document, Key, Place, parse_document
+from epidence.language.document import RULES, Document, Key, parse_document
 from epidence.language.entries import Entry
 from epidence.language.model import Model
+from epidence.language.overrides import changed as changed
 
 MAX_BYTES, MAX_EXTENDS = 1_000_000, 20
 
@@ -90,53 +88,3 @@ def _flattened(path: Path, descendants: tuple[Path, ...], plain: bool = False) -
 def _plain_start(document: Document, name: str) -> Document:
     starts = tomllib.loads((bundled("data") / "plain-starts.toml").read_text(encoding="utf-8"))
     return Document(document.label, starts.get(name, {}), {}).extending(document)
-
-
-def changed(
-    model: Model,
-    values: Mapping[str, float | str] | None = None,
-    priors: Mapping[str, str] | None = None,
-    vary: Sequence[str] = (),
-    disease: str | None = None,
-) -> Model:
-    """The model with a disease's periods, and then some parameters fixed, given new priors, or let vary over time."""
-    model = model if disease is None else with_disease(model, disease)
-    values, priors = values or {}, priors or {}
-    if not (values or priors or vary):
-        return model
-    document = model.document
-    for name, value in values.items():
-        place = Place(f"--set {name}={value}")
-        if name in priors:
-            raise place.error(f'"{name}" is also given a prior', "Either fix it or estimate it.")
-        number = Entry(
-            Document(place.label, {}, {}), (name,), value if isinstance(value, str) else float(value)
-        ).number()
-        document = _with(document, model, name, {"value": number}, place)
-    for name, prior in priors.items():
-        document = _with(document, model, name, {"prior": prior}, Place(f"--prior {name}={prior}"))
-    for name in vary:
-        place = Place(f"--vary {name}")
-        if name not in model.parameters:
-            raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, model.parameters))
-        if name not in document.content["parameters"]:
-            raise place.error(f'"{name}" belongs to a change point, so it cannot vary', "Vary the rate itself.")
-        entry = document.content["parameters"][name]
-        entry = entry if isinstance(entry, dict) else {"value": entry}
-        document = document.with_entry("parameters", name, entry | {"vary": entry.get("vary") or True}, place)
-    return check_model(document)
-
-
-def _with(document: Document, model: Model, name: str, change: dict[str, Any], place: Place) -> Document:
-    # A series that is derived from active takes active's dispersion.
-    derived = {"recovered": "active", "removed": "active"} if "active" in model.series else {}
-    owners = {f"dispersion_{series}": owner for series, owner in (derived | {s: s for s in model.series}).items()}
-    if name in owners:
-        entry = document.content["observe"][owners[name]] | {"dispersion": next(iter(change.values()))}
-        return document.with_entry("observe", owners[name], entry, place)
-    if name not in model.parameters:
-        raise place.error(f'{model.name} has no parameter "{name}"', suggestion(name, [*model.parameters, *owners]))
-    old = document.content["parameters"].get(name, model.parameters[name].value)
-    keys = ("value", "range", "changes", "role", *["vary"] * ("prior" in change))
-    kept = {key: old[key] for key in keys if key in old} if isinstance(old, dict) else {"value": old}
-    return document.with_entry("parameters", name, kept | change | {"reason": "Given for this run."}, place)

@@ -1,12 +1,13 @@
 """The [controls] and [objective] sections of a model file."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from epidence.language.entries import Entry
 from epidence.language.expression import symbol, symbols, total
+from epidence.language.flows import with_rates
 from epidence.language.model import Control, Flow, Objective
 from epidence.language.scope import Scope
+from epidence.language.totals import added_up
 
 MAX_STRATEGIES = 8
 
@@ -16,9 +17,7 @@ def check_objective(root: Entry, scope: Scope, flows: Sequence[Flow]) -> Objecti
     entry.allow("burden", "recovered", "days")
     if not root["controls"].children():
         return None
-    controlled = tuple(
-        dataclasses.replace(f, rate=scope.expand(root["flows"][f.name]["rate"], controlled=True)) for f in flows
-    )
+    controlled = with_rates(root, scope, flows, lambda rate: scope.running(scope.array(rate), controlled=True))
     used = symbols(flow.rate for flow in controlled)
     controls = tuple(_control(child, used) for child in root["controls"].children())
     if len({control.strategy for control in controls}) > MAX_STRATEGIES:
@@ -28,10 +27,12 @@ def check_objective(root: Entry, scope: Scope, flows: Sequence[Flow]) -> Objecti
     days = entry["days"].number() if entry["days"] else 100
     if days != int(days) or days < 1:
         raise entry["days"].error("must be a whole number above 0", "Write days = 100.")
-    burden = scope.expand(entry["burden"]) if entry["burden"] else total(map(symbol, root["infected"].names()))
-    return Objective(
-        controls, controlled, burden, scope.expand(entry["recovered"]) if entry["recovered"] else None, int(days)
+    burden, recovered = (
+        scope.single(own, scope.running(added_up(own, scope.parse(own), scope))) if own else None
+        for own in (entry["burden"], entry["recovered"])
     )
+    everyone = total(map(symbol, scope.compartments.infected))
+    return Objective(controls, controlled, burden or everyone, recovered, int(days))
 
 
 def _control(entry: Entry, used: Sequence[str]) -> Control:

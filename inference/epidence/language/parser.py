@@ -11,6 +11,8 @@ from epidence.language.expression import ONE, SWITCH_TIME, TIME, ZERO, Node, app
 
 MAX_NESTING = 60
 DATE_PREFIX, BASELINE_PREFIX = "date:", "baseline:"
+# The arguments of "pick" and "sum" after the first: dimension=level in brackets, or =dimension in a sum.
+INDEX_PREFIX = "index:"
 NAME = re.compile(r"[^\W\d]\w*")
 
 _TOKEN = re.compile(
@@ -22,7 +24,7 @@ _TYPOGRAPHY = str.maketrans("−–×·÷“”‘’", "--**/\"\"''", "\u200b")
 _ARITY = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "day": 1, "step": 1, "ramp": 2}
 # What a model may ask of the reports up to day 0, and how each is marked in a setting's baseline.
 HISTORIES = {"baseline": "", "recent": "recent:", "person_days": "person_days:"}
-_FUNCTIONS = (*_ARITY, "min", "max", *HISTORIES)
+_FUNCTIONS = (*_ARITY, "min", "max", "sum", *HISTORIES)
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,14 @@ class Call:
     arguments: tuple[tuple[str | None, "float | Call"], ...]
 
 
-def parse_expression(text: str) -> Node:
-    parser = _Parser(text)
+def typed(text: str) -> str:
+    """With a keyboard's signs for a word processor's."""
+    return text.translate(_TYPOGRAPHY)
+
+
+def parse_expression(text: str, strata: bool = False) -> Node:
+    """With `strata`, it may hold @, sum(...) and levels in brackets, which only `arrays` can work out."""
+    parser = _Parser(text, strata)
     node = parser.sum()
     parser.expect("")
     if not is_finite(node):
@@ -73,8 +81,9 @@ def _constant(node: Node) -> float:
 class _Parser:
     """Recursive descent. Powers bind tightest and from the right, so -a^b is -(a^b)."""
 
-    def __init__(self, text: str) -> None:
-        matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip())
+    def __init__(self, text: str, strata: bool = False) -> None:
+        self.strata = strata
+        matches = _TOKEN.finditer(typed(text).rstrip())
         self.tokens = [(str(match.lastgroup), match.group().strip()) for match in matches] + [("end", "")] * 2
         self.position = 0
         self.depth = 0
@@ -116,16 +125,35 @@ class _Parser:
 
     def product(self) -> Node:
         node = self.factor()
-        while sign := self.accept("*", "/"):
-            node = apply("mul" if sign == "*" else "div", node, self.factor())
+        while sign := self.accept("*", "/", *["@"] * self.strata):
+            op = {"*": "mul", "/": "div", "@": "matmul"}[sign]
+            node = apply(op, node, self.chain() if sign == "@" else self.factor())
         return node
+
+    def chain(self) -> Node:
+        """A @ B @ x is worked from the right, which makes no matrix of A and B."""
+        node = self.factor()
+        return apply("matmul", node, self.nested(self.chain)) if self.accept("@") else node
 
     def factor(self) -> Node:
         if sign := self.accept("+", "-"):
             operand = self.nested(self.factor)
             return -operand if sign == "-" else operand
         base = self.atom()
+        while self.strata and self.accept("["):
+            picks = [self.pick()]
+            while self.accept(","):
+                picks.append(self.pick())
+            self.expect("]")
+            base = apply("pick", base, *picks)
         return apply("pow", base, self.nested(self.factor)) if self.accept("^", "**") else base
+
+    def pick(self) -> Node:
+        dimension = self.take()[1] + self.take()[1] if self.peek(1) == "=" else "="
+        kind, word = self.take()
+        if kind not in ("name", "number", "text") or self.peek() not in (",", "]", ""):
+            raise InputError("a level that is not a plain name needs quotes, as in I['80+']")
+        return symbol(INDEX_PREFIX + dimension + (word[1:-1] if kind == "text" else word))
 
     def atom(self) -> Node:
         kind, word = self.take()
@@ -140,8 +168,14 @@ class _Parser:
         raise InputError(f"{word!r} is out of place" if word else "it ends where a number or a name is needed")
 
     def function(self, name: str) -> Node:
-        if name not in _FUNCTIONS:
+        if name not in _FUNCTIONS or (name == "sum" and not self.strata):
             raise InputError(f'"{name}" is not a function (for a product, write *). {suggestion(name, _FUNCTIONS)}')
+        if name == "sum":
+            node, dimensions = self.nested(self.sum), []
+            while self.accept(","):
+                dimensions.append(self.take()[1].strip("\"'"))
+            self.expect(")")
+            return apply("sum", node, *(symbol(f"{INDEX_PREFIX}={dimension}") for dimension in dimensions or [""]))
         if name in HISTORIES:
             series = self.take()[1].strip("\"'")
             self.expect(")")

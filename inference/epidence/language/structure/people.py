@@ -14,13 +14,14 @@ type Group = frozenset[str]
 
 @dataclass(frozen=True)
 class Clues:
-    """What the rest of the file says: the `people` listed, the compartments whose cases are `reported`, and the
-    default `population`.
+    """What the rest of the file says: the `people` listed, the compartments whose cases are `reported`, the
+    default `population`, and the `templates` that the compartments are copies of.
     """
 
     people: tuple[str, ...]
     reported: frozenset[str]
     population: float | None
+    templates: Mapping[str, str]
 
 
 class Census:
@@ -62,7 +63,7 @@ class Census:
 
     def _human_hosts(self) -> list[Group] | None:
         hosts = self.hosts or [group for group in self.products if self._spreads(group)]
-        if len(hosts) < 2:
+        if self._kinds(hosts) < 2:
             return hosts or None
         if not self.hosts:
             return None
@@ -81,8 +82,12 @@ class Census:
             return chosen if chosen == hosts or not mixed else None
         if vectors:
             # Several hosts that share a vector may be age groups, or people and birds.
-            return others if len(others) == 1 else None
+            return others if self._kinds(others) == 1 else None
         return hosts if mixed else None
+
+    def _kinds(self, groups: list[Group]) -> int:
+        """The levels of a stratified host are one kind."""
+        return len({frozenset(self.clues.templates[name] for name in group) for group in groups})
 
     def _spreads(self, group: Group) -> bool:
         return any(group & set(self.infection.drivers[flow.name]) for flow in self.infection.catching)

@@ -1,0 +1,267 @@
+"""The figures of a table, or the levels of a dimension, from a file with labelled rows and columns.
+
+A file is wide if its header holds the levels of one dimension, and long if every dimension has a column of labels.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from epidence.errors import InputError, listing, suggestion
+from epidence.language.attachments import content_of
+from epidence.language.entries import Entry
+from epidence.surveillance.cells import is_number, measured_decimal_mark, parse_counts, text_of
+from epidence.surveillance.dimensions import key_of
+from epidence.surveillance.strata import level_key
+from epidence.surveillance.tables import read_tables
+from epidence.surveillance.vocabulary import is_sum
+
+MAX_CELLS = 5_000_000
+
+type Row = tuple[int, list[Any]]
+type Figures = dict[tuple[str, ...], float]
+#: A figure's levels, its line and its cell.
+type Found = tuple[tuple[str, ...], int, Any]
+
+
+class _Dimension:
+    def __init__(self, name: str, levels: Sequence[str]) -> None:
+        self.name, self.levels = name, levels
+        self._known = {_key(level): level for level in levels} | {level: level for level in levels}
+
+    def level(self, cell: Any) -> str | None:
+        text = text_of(cell)
+        return (self._known.get(text) or self._known.get(_key(text))) if text else None
+
+    def count(self, cells: Sequence[Any]) -> int:
+        return len({self.level(cell) for cell in cells} - {None})
+
+    def lacks(self, labels: Sequence[Any], where: str) -> InputError:
+        return InputError(
+            f"{where}: {listing(dict.fromkeys(map(text_of, labels)), 8)} is not among the levels of {self.name}"
+            f" ({listing(self.levels, 8)}). Make them the same, or leave the file's others out with subset = true"
+        )
+
+
+_key = lru_cache(maxsize=16_384)(level_key)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each row with its line's number. Blank rows and comments are left out, and all rows are equally long."""
+
+    label: str
+    rows: list[Row]
+    separator: str
+
+    def where(self, line: int) -> str:
+        return f"{self.label}, line {line}"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    grid: Grid
+    header: list[str]
+    body: list[Row]
+
+    def named(self, name: str) -> int | None:
+        keys = [key_of(text) for text in self.header]
+        if name in self.header:
+            return self.header.index(name)
+        return keys.index(key_of(name)) if key_of(name) in keys else None
+
+    def stated(self, name: str) -> int:
+        if (at := self.named(name)) is None:
+            raise InputError(f'{self.grid.label} has no column "{name}". {suggestion(name, filter(None, self.header))}')
+        return at
+
+    def cells(self, at: int) -> list[Any]:
+        return [cells[at] for _, cells in self.body]
+
+    def holds_figures(self, at: int) -> bool:
+        return any(map(is_number, self.cells(at)))
+
+
+def _grid(entry: Entry) -> Grid:
+    content, label, sheet = content_of(entry), entry["file"].text(), entry["sheet"].text()
+    with entry.reading():
+        table, *others = read_tables(Path(label), sheet or None, content)
+        if others:
+            raise InputError(f'{label} has several sheets. Choose one, as in sheet = "{table.names[0]}"')
+        rows = [(line, list(cells)) for line, cells in islice(table.rows(), MAX_CELLS) if any(map(text_of, cells))]
+        rows = [row for row in rows if not text_of(row[1][0]).startswith("#")]
+        width = max((len(cells) for _, cells in rows), default=0)
+        if not 0 < width * len(rows) < MAX_CELLS:
+            raise InputError(f"{label} has over {MAX_CELLS:,} cells, the limit" if rows else f"{label} is empty")
+    for above, (_, cells) in enumerate(rows[:-1][:100]):
+        if len(cells) == width - 1 and text_of(cells[0]) and all(len(row) == width for _, row in rows[above + 1 :]):
+            cells.insert(0, "")  # R writes no name over its rows' names
+    return Grid(table.label, [(line, cells + [""] * (width - len(cells))) for line, cells in rows], table.separator)
+
+
+def _split(grid: Grid, at: int) -> _Layout:
+    """With the header in the row at a position, or with none at -1."""
+    header = [text_of(cell) for cell in grid.rows[at][1]] if at >= 0 else [""] * len(grid.rows[0][1])
+    return _Layout(grid, header, grid.rows[at + 1 :])
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(text_of(cell)) for cell in row[1])
+
+
+def _first_figures(grid: Grid) -> int:
+    """The position of the first row with a number, titles aside."""
+    usual = Counter(map(_filled, grid.rows)).most_common(1)[0][0]
+    numbered = (i for i, row in enumerate(grid.rows) if _filled(row) >= usual - 1 and any(map(is_number, row[1])))
+    return next(numbered, len(grid.rows))
+
+
+def levels_in_file(entry: Entry) -> list[str]:
+    """The labels in a column, in the order in which they first come."""
+    grid, stated = _grid(entry), entry["column"].text()
+    usual = Counter(map(_filled, grid.rows[::-1])).most_common(1)[0][0]
+    full = [i for i, row in enumerate(grid.rows[:100]) if _filled(row) >= max(usual - 1, min(usual, 2))] or [0]
+    headed = (i for i in full if _split(grid, i).named(stated or entry.name) is not None)
+    last = max((i for i in full if i < _first_figures(grid) < len(grid.rows)), default=full[0])
+    layout = _split(grid, next(headed, last))
+    with entry.reading():
+        at = layout.stated(stated) if stated else layout.named(entry.name)
+        if at is None and any(map(is_number, layout.header)) and layout.header[0]:
+            raise InputError(f'{grid.label} has no header. Add one, with "{entry.name}" over the levels')
+    if at is None:
+        # A first column without a name may only number the rows.
+        columns = [i for i in range(len(layout.header)) if any(map(text_of, layout.cells(i)))]
+        at = next((i for i in columns if layout.header[i] or not layout.holds_figures(i)), 0)
+    labels = (text_of(row[1][at]) for row in layout.body if _filled(row) >= min(usual, 2))
+    found = {_key(text): text for text in reversed(list(labels)) if text and not is_sum(text)}
+    return [text for text in dict.fromkeys(map(text_of, layout.cells(at))) if found.get(_key(text)) == text]
+
+
+def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Figures:
+    """By levels, in the order of `by`."""
+    grid, dimensions = _grid(entry), [_Dimension(*one) for one in by]
+    stated, subset = entry["column"].text(), bool(entry["subset"]) and entry["subset"].flag()
+    decimal = entry["decimal"].choice([".", ","], "a decimal mark") if entry["decimal"] else ""
+    with entry.reading():
+        found = None if stated else _bare(grid, dimensions) or _wide(grid, dimensions, subset)
+        return _parsed(grid, found or _long(grid, dimensions, subset, stated, entry.name), decimal)
+
+
+def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
+    """A matrix of just the right size without any label is in the order of the levels."""
+    sizes = [len(dimension.levels) for dimension in dimensions]
+    if sizes != [len(grid.rows), len(grid.rows[0][1])] or not all(is_number(c) for _, row in grid.rows for c in row):
+        return None
+    return [
+        ((first, second), line, cell)
+        for first, (line, cells) in zip(dimensions[0].levels, grid.rows, strict=True)
+        for second, cell in zip(dimensions[1].levels, cells, strict=True)
+    ]
+
+
+def _wide(grid: Grid, dimensions: Sequence[_Dimension], subset: bool) -> list[Found] | None:
+    first = _first_figures(grid)
+    # Levels may be numbers, and then the header is the first row of them, unless another stands over it.
+    numbered = first == 0 or _filled(grid.rows[first - 1]) < _filled(grid.rows[min(first, len(grid.rows) - 1)]) - 1
+    for at in range(min(first - 1 + numbered, len(grid.rows) - 2), -1, -1):
+        line, header = grid.rows[at]
+        for position, across in reversed(list(enumerate(dimensions))):
+            strays = any(is_number(cell) and not across.level(cell) for cell in header)
+            if across.count(header) >= min(2, len(across.levels)) and not strays:
+                layout, down = _split(grid, at), [one for i, one in enumerate(dimensions) if i != position]
+                columns = {i: level for i, cell in enumerate(header) if (level := across.level(cell))}
+                labels = _label_columns(layout, down, set(columns))
+                others = [i for i, text in enumerate(layout.header) if text and i not in (*columns, *labels)]
+                extra = [header[i] for i in others if layout.holds_figures(i) and not is_sum(layout.header[i])]
+                if extra and not subset:
+                    raise across.lacks(extra, grid.where(line))
+                return [
+                    ((*levels[:position], level, *levels[position:]), own, cells[i])
+                    for levels, (own, cells) in _labelled(layout, down, labels, list(columns), subset)
+                    for i, level in columns.items()
+                ]
+    return None
+
+
+def _long(grid: Grid, dimensions: Sequence[_Dimension], subset: bool, stated: str, name: str) -> list[Found]:
+    first = _first_figures(grid)
+    above = [i for i in range(min(first + 1, len(grid.rows))) if stated and _split(grid, i).named(stated) is not None]
+    layout = _split(grid, above[-1] if above else first - 1)
+    at = layout.stated(stated) if stated else layout.named(name)
+    labels = _label_columns(layout, dimensions, set() if at is None else {at})
+    if at is None:
+        figures = [i for i in range(len(layout.header)) if i not in labels and layout.holds_figures(i)]
+        figures = [i for i in figures if layout.header[i]] or figures
+        if len(figures) != 1:
+            shown = f" ({listing((layout.header[i] for i in figures), 8)})" * any(layout.header[i] for i in figures)
+            raise InputError(
+                f"{grid.label} has {len(figures) or 'no'} columns of figures{shown}, where one is needed."
+                ' Choose it with column = "NAME", or head them with the levels of one dimension'
+            )
+        (at,) = figures
+    return [(levels, row[0], row[1][at]) for levels, row in _labelled(layout, dimensions, labels, [at], subset)]
+
+
+def _label_columns(layout: _Layout, dimensions: Sequence[_Dimension], taken: set[int]) -> list[int]:
+    """For each dimension, the column of its name, or else the first with the most of its levels."""
+    found: list[int] = []
+    for dimension in dimensions:
+        counts = {i: dimension.count(layout.cells(i)) for i in range(len(layout.header)) if i not in {*taken, *found}}
+        if not any(counts.values()):
+            raise InputError(
+                f"{layout.grid.label} has the wrong shape, or other labels: no {'other ' * bool(found)}column holds"
+                f" the levels of {dimension.name} ({listing(dimension.levels, 8)}). Label rows and columns with them"
+            )
+        # Of two columns for one dimension, the first is the rows', whatever their names.
+        alone = sum(other.name == dimension.name for other in dimensions) == 1
+        named = layout.named(dimension.name) if alone else None
+        found.append(max(counts, key=lambda i: (i == named and counts[i] > 0, counts[i], bool(layout.header[i]), -i)))
+    return found
+
+
+def _labelled(
+    layout: _Layout, dimensions: Sequence[_Dimension], labels: Sequence[int], figures: Sequence[int], subset: bool
+) -> list[tuple[tuple[str, ...], Row]]:
+    """The rows of the model's levels. Notes and totals are passed over."""
+    found, width = [], max(i + 1 for i in (*figures, *labels, *(i for i, text in enumerate(layout.header) if text)))
+    for row in layout.body:
+        line, cells = row
+        levels = [dimension.level(cells[i]) for dimension, i in zip(dimensions, labels, strict=True)]
+        counted = any(is_number(cells[i]) for i in figures)
+        if None not in levels and (levels or counted):
+            found.append((tuple(map(str, levels)), row))
+        elif counted and not subset and not any(is_sum(text_of(cells[i])) for i in labels):
+            unknown = levels.index(None)
+            raise dimensions[unknown].lacks([text_of(cells[labels[unknown]]) or "a blank"], layout.grid.where(line))
+        if counted and any(map(is_number, cells[width:])):
+            raise InputError(
+                f"{layout.grid.where(line)}: there are more figures than the header has columns."
+                " Put a number that holds the separator in quotes, or label the column"
+            )
+    return found
+
+
+def _parsed(grid: Grid, found: Sequence[Found], decimal: str) -> Figures:
+    cells = [cell for _, _, cell in found]
+
+    @cache
+    def mark() -> str:
+        try:
+            return decimal or measured_decimal_mark(cells, grid.separator, grid.label)
+        except InputError as error:
+            raise InputError(f'{str(error).splitlines()[0]} Add decimal = "," or decimal = "."') from None
+
+    for levels, line, cell in found:
+        if not is_number(cell):
+            shown = f'"{text_of(cell)[:60]}", not a number' if text_of(cell) else "blank"
+            raise InputError(f"{grid.where(line)}: the figure for {' and '.join(levels)} is {shown}. Write one, or 0")
+    figures: Figures = {}
+    values = parse_counts(cells, mark, lambda i: grid.where(found[i][1]), largest=1e300, noun="number")
+    for (levels, line, _), value in zip(found, values.tolist(), strict=True):
+        if figures.setdefault(levels, value) != value:
+            raise InputError(f"{grid.where(line)}: {' and '.join(levels)} has a second, different figure. Keep one")
+    return figures
