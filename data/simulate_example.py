@@ -19,7 +19,8 @@ def main() -> None:
     outputs = Draws.at_point(model, Setting(own.start, own.population, own.baseline)).solve(DAYS).outputs
     table = pd.DataFrame(index=pd.date_range(own.start, periods=DAYS + 1, name="date"))
     for name in ("confirmed", "recovered", "deaths"):
-        counts = NegativeBinomial().simulate(outputs[name][0], np.array(model.series[name].dispersion), rng)
+        shapes = {"dispersion": np.array(model.series[name].dispersion)}
+        counts = NegativeBinomial().draw(outputs[name][0], shapes, rng)
         table[name] = (own.baseline[name] + counts.cumsum()).astype(int)
     table.insert(1, "active", table["confirmed"] - table.pop("recovered") - table["deaths"])
     title = "# SIMULATED from musa2021 with the values in example.toml. These are not real people.\n"

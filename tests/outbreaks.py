@@ -41,7 +41,7 @@ def simulated(model, days, seed, dispersion=0.05, start="2021-03-01", set=None):
     table = pd.DataFrame({"date": pd.date_range(start, periods=days + 1)})
     for name, series in draws.model.series.items():
         if series.flows:
-            counts = NegativeBinomial().simulate(paths.outputs[name][0], np.array(dispersion), rng)
+            counts = NegativeBinomial().draw(paths.outputs[name][0], {"dispersion": np.array(dispersion)}, rng)
             table[name] = draws.setting.baseline.get(name, 0) + counts.cumsum()
     return table, paths
 

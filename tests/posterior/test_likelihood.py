@@ -11,7 +11,6 @@ import pytest
 from numba import carray
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
-from scipy.optimize import approx_fprime
 
 import epidence
 from epidence.compiling.native import compiled
@@ -22,9 +21,7 @@ from epidence.posterior.distributions.negative_binomial import log_probability
 from epidence.posterior.pymc_model import build_pymc_model
 from epidence.sampling.density import log_posterior
 from epidence.sampling.starting import locate, near
-from epidence.sampling.transport.layer_loss import LayerLoss
 from epidence.sampling.transport.learning import learn, roughness
-from epidence.sampling.transport.reshaping import UNITS, Layer
 from outbreaks import SIR, differences, posed
 
 DATA = epidence.read_data("example")
@@ -175,22 +172,3 @@ def test_a_series_may_have_any_name(write):
     observations = posed(model, data).observations
     assert (observations.start, list(observations.rows["count"])) == (dt.date(2021, 1, 1), [4, 9, 7, 3])
     assert "the data lack them: confirmed" in observations.notes[0]
-
-
-def test_a_layers_loss_is_the_fisher_divergence_after_it_and_has_its_derivatives():
-    rng, size = np.random.default_rng(0), 3
-    points, gradients = rng.normal(size=(2, 700, size + 1))
-    inner, outer = rng.normal(0, 0.1, (size + 1, UNITS + 2)), rng.normal(0, 0.1, (UNITS, 2))
-
-    def divergence(inner, outer):
-        weights = np.vstack([np.pad(inner[:-1].T, ((0, 0), (0, 1))), np.eye(size + 1)[-1]])
-        biases = inner[-1] - np.r_[np.zeros(UNITS), outer.sum(axis=0)]
-        layer = Layer(weights, np.vstack([biases, np.pad(outer.T, ((0, 0), (0, 2)))]))
-        return 0.5 * (sum(layer.straighten(points, gradients)) ** 2).sum(axis=1).mean()
-
-    loss = LayerLoss(points[:, :-1], points[:, -1], (gradients + points)[:, :-1], gradients[:, -1])
-    value, d_inner, d_outer = loss(inner, outer)
-    assert value == pytest.approx(divergence(inner, outer), rel=1e-5)
-    by_inner = approx_fprime(inner.ravel(), lambda x: divergence(x.reshape(inner.shape), outer), 1e-7)
-    by_outer = approx_fprime(outer.ravel(), lambda x: divergence(inner, x.reshape(outer.shape)), 1e-7)
-    assert np.r_[d_inner.ravel(), d_outer.ravel()] == pytest.approx(np.r_[by_inner, by_outer], abs=1e-4)

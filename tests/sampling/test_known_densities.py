@@ -20,6 +20,7 @@ from epidence.sampling.options import Sampling
 from epidence.sampling.plain import PlainDensity
 from epidence.sampling.smc import sample_smc
 from epidence.sampling.starting import locate
+from shapes import banana, funnel, powers, standardised_funnel
 
 LOG_ROOT = 0.5 * np.log(2 * np.pi)
 MEAN, SD = np.array([3.0, -20.0, 0.5]), np.array([1.0, 10.0, 0.01])
@@ -40,29 +41,6 @@ def correlated(x):
     return 0.5 * (slope[0] * (x[0] - MEAN[0]) + slope[1] * (x[1] - MEAN[1]) + slope[2] * (x[2] - MEAN[2])), slope
 
 
-@numba.njit
-def banana(x):
-    """x₀ is standard normal, and x₁ is within 0.2 of x₀²."""
-    gap = (x[1] - x[0] ** 2) / 0.2
-    return -0.5 * (x[0] ** 2 + gap**2), (-x[0] + 10 * x[0] * gap, -5 * gap)
-
-
-@numba.njit
-def funnel(x):
-    """Neal 2003, Slice sampling: x₀ has the sd 3, and is the log variance of the others."""
-    total, slope, precision = -(x[0] ** 2) / 18, np.empty(len(x)), np.exp(-x[0])
-    slope[0] = -x[0] / 9
-    for j in range(1, len(x)):
-        total -= 0.5 * (x[j] ** 2 * precision + x[0])
-        slope[0] += 0.5 * (x[j] ** 2 * precision - 1)
-        slope[j] = -x[j] * precision
-    return total, slope
-
-
-def standardised_funnel(x):
-    return np.concatenate([x[..., :1] / 3, x[..., 1:] * np.exp(-x[..., :1] / 2)], axis=-1)
-
-
 # A density, its log integral, and the map that makes its draws independent standard normals.
 KNOWN = {
     "correlated": (
@@ -77,12 +55,6 @@ KNOWN = {
     ),
     "funnel": (lambda: PlainDensity.of(funnel, np.zeros(2), [4, 10]), 2 * LOG_ROOT + np.log(3), standardised_funnel),
 }
-
-
-def powers(normal):
-    """Quantities [which, chain, draw] whose means are 0: the first two moments, and a cross moment."""
-    z = np.moveaxis(normal, -1, 0)
-    return np.concatenate([z, z**2 - 1, z[:1] * z[1:]])
 
 
 @pytest.mark.parametrize("name", KNOWN)
@@ -202,6 +174,7 @@ def test_a_density_is_refined_until_it_is_accurate_and_only_while_that_helps(fla
 
 def test_retries_stay_within_the_limit_of_work(flat, monkeypatch):
     monkeypatch.setattr("epidence.sampling.diagnostics.ESS_PASS", 10**6)  # so that every round asks for four times more
+    monkeypatch.setattr("epidence.sampling.nuts.RETRIES", 10)
     monkeypatch.setattr(Approximate, "most_gradients", 40_000)
     sample, _ = sample_nuts(Approximate(flat), Sampling(1, draws=200), silent)
     assert len(sample.record["attempts"]) > 1

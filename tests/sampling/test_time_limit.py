@@ -24,7 +24,7 @@ def run(monkeypatch):
     clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
     for module in (deadline, chains):
         monkeypatch.setattr(module, "time", clock)
-    monkeypatch.setattr(chains, "cores", lambda: 4)
+    monkeypatch.setattr(chains, "_SECONDS_UNWATCHED", 1e-9)  # so that the work between looks at the clock stays small
     density = PlainDensity.of(lambda x: (-0.5 * x @ x, -x), np.zeros(2), 1.5)
 
     def sample(sampler, draws, late, jump=2 * LIMIT, limit=LIMIT):

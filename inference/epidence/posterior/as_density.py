@@ -13,7 +13,7 @@ from epidence.errors import InputError
 from epidence.posterior import accuracy, watchlist
 from epidence.posterior.predictive import expected
 from epidence.posterior.problem import Problem
-from epidence.posterior.unknowns import scale_name, steps_name
+from epidence.posterior.unknowns import scale_name, scores_name, steps_name
 from epidence.sampling import sample
 from epidence.sampling.density import Block, Density
 from epidence.sampling.diagnostics import Concern
@@ -42,11 +42,14 @@ class ProblemDensity(Density):
 
     @property
     def blocks(self) -> Sequence[Block]:
-        unknowns, blocks = self.problem.unknowns, []
-        for name in unknowns.walks:
-            scale, first = (unknowns.labels.index(label) for label in (scale_name(name), f"{steps_name(name)}[0]"))
-            members = slice(first, first + unknowns.vectors[steps_name(name)][1])
-            blocks.append(Block(scale, members, partial(self._value, scale_name(name))))
+        unknowns = self.problem.unknowns
+        pairs = [(scale_name(name), steps_name(name)) for name in unknowns.walks]
+        pairs += [(pool.spread, scores_name(pool)) for pool in unknowns.pools if pool.spread in unknowns.scalars]
+        blocks = []
+        for scale, members in pairs:
+            first = unknowns.labels.index(f"{members}[0]")
+            span = slice(first, first + unknowns.vectors[members][1])
+            blocks.append(Block(unknowns.labels.index(scale), span, partial(self._value, scale)))
         return blocks
 
     def _value(self, name: str, scores: Array) -> Array:

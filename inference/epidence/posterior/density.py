@@ -1,4 +1,4 @@
-"""The log-likelihood of prior scores and its gradient, in one compiled call for any model.
+"""The compiled parts of one point's log-likelihood and its gradient, for any model: all but the solve.
 
 The model's kernel, the priors and the data all arrive through one record, so none of them is
 compiled in. A solve that fails gives −inf.
@@ -11,15 +11,14 @@ import numpy as np
 from numba import carray
 
 from epidence.compiling.native import Native, call, entry_point, jit, pointer
-from epidence.posterior import pooling, quantiles, variation
+from epidence.posterior import quantiles
 from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
 from epidence.posterior.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
-from epidence.solver import batch as solver_batch
 from epidence.solver.batch import MAX_STEPS, RATE_STEP
 
 _SIZES = "n n_values n_tables n_rows n_series n_states n_compartments n_out n_daily n_members n_walks n_weekdays"
-_TIME = "days guarded_days steps refinement tape_width"
+_TIME = "days guarded_days steps refinement tape_width width"
 _ADDRESSES = "forward adjoint pace fixed slots tables rows figures series daily members walks persistence weekdays"
 RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_TIME} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
@@ -135,25 +134,6 @@ def pull_inputs(p: Any, values: Any, daily: Any, d_values: Any, d_daily: Any, gr
         gradient[j] *= d_values[slots[j, 0]]
 
 
-def _log_likelihood(address: int, scores: Any, gradient: Any, wanted: int) -> float:
-    p = carray(pointer(address), 1, RECORD)[0]
-    values, daily = np.empty(p.n_values + SPARE), np.empty((p.days + 1, p.n_daily))
-    fill_inputs(p, scores, values, daily, gradient)
-    steps = steps_for(p, values, daily)
-    if not steps:
-        return -math.inf
-    states, out = np.empty((p.days + 1, p.n_states)), np.empty((p.days + 1, p.n_out))
-    tape = np.empty((wanted * p.days * steps * 4 + 1) * p.tape_width)
-    call(p.forward, (values, daily, p.days, steps, states, out, tape, wanted))
-    d_out, d_values = np.zeros((wanted * (p.days + 1), p.n_out)), np.zeros(p.n_values)
-    total = score_outputs(p, values, states, out, d_out, d_values, wanted)
-    if wanted and total > -math.inf:
-        d_daily = np.empty(daily.shape)
-        call(p.adjoint, (values, daily, p.days, steps, states, tape, d_out, d_values, d_daily))
-        pull_inputs(p, values, daily, d_values, d_daily, gradient)
-    return total
-
-
 def _values(address: int, count: int, scores: Any, values: Any) -> float:
     p = carray(pointer(address), 1, RECORD)[0]
     slots = carray(pointer(p.slots), (p.n, 2), np.int64)
@@ -162,11 +142,6 @@ def _values(address: int, count: int, scores: Any, values: Any) -> float:
         for j in range(p.n):
             values[draw * p.n + j] = from_score(tables[slots[j, 1]], scores[draw * p.n + j])[0]
     return 0.0
-
-
-def log_likelihood() -> Native:
-    """(record, scores, gradient, 1 if the gradient is wanted) → log-likelihood."""
-    return entry_point(_log_likelihood, "ippi", pooling, quantiles, variation, solver_batch)
 
 
 def values() -> Native:

@@ -11,7 +11,7 @@ from epidence.compiling.native import address_of
 from epidence.compiling.target import Target
 from epidence.language.model import Model
 from epidence.language.priors import Array
-from epidence.posterior import density
+from epidence.posterior import density, evaluation
 from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import SCALES
 from epidence.posterior.quantiles import quantile_table
@@ -154,9 +154,8 @@ class Problem:
             "guarded_days": self.observations.days if self.model.structure.overdrawing else 0,
             "refinement": self.refinement,
             "pace": self.kernel.pace.address,
-            "forward": self.kernel.forward.address,
-            "adjoint": self.kernel.adjoint.address,
+            **evaluation.solvers(self.kernel),
             "constant": constant,
         } | {name: address_of(array) for name, array in arrays.items()}
         record = np.array([tuple(fields[name] for name in density.RECORD.names or ())], density.RECORD)
-        return Target(density.log_likelihood().address, address_of(record), (record, arrays))
+        return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays))

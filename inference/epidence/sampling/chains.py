@@ -1,43 +1,51 @@
-"""One run of nutpie's chains."""
+"""One run of the walkers, and the chains that they make."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-import nutpie
 
 from epidence.compiling import deadline, meter
-from epidence.compiling.target import Array
-from epidence.compiling.threads import cores
-from epidence.sampling.density import Density
-from epidence.sampling.nutpie_internals import read_trace
-from epidence.sampling.sampling_model import for_nutpie, gradients_taken
-from epidence.sampling.transport.reshaping import Reshaping
+from epidence.compiling.native import address_of
+from epidence.compiling.target import Array, Target
+from epidence.compiling.threads import cores, in_chunks
+from epidence.sampling import orbits
 
-# nutpie's name, and ArviZ's
-_STATISTICS = {
-    "diverging": "diverging",
-    "n_steps": "n_steps",
-    "depth": "tree_depth",
-    "step_size": "step_size",
-    "energy": "energy",
-    "logp": "lp",
-    "mean_tree_accept": "acceptance_rate",
-}
-# Fewer draws a chain than this cannot even be diagnosed.
-_FEWEST_DRAWS = 10
+# Lanes want more walkers than a result has chains. So a chain is two walkers' draws, end to end, and the halves that
+# R-hat and the effective sample size compare are independent runs.
+CHAINS, WALKERS = 4, 8
+# Fewer draws a walker than this cannot even be diagnosed.
+FEWEST_DRAWS = 5
+_SECONDS_UNWATCHED = 0.2
+_KINDS: dict[str, type] = {"diverging": bool, "n_steps": int, "tree_depth": int, "halved_steps": int}
 
 
 @dataclass(frozen=True)
-class Chains:
-    """`scores` are [chain, draw, score], and each statistic is [chain, draw]. `gradients` counts the warm-up's too.
-
-    Chains are `cut` if time stopped them, and `warming` if that was so soon that these are draws of the warm-up.
+class Settings:
+    """`draws` are a chain's, and `tune` a walker's. The step is tuned from `step_size` until exp(-energy error) of a
+    stride averages `target_accept`, and a stride is halved where that error passes `tolerance`.
     """
 
-    scores: Array
+    draws: int
+    tune: int = 30
+    target_accept: float = 0.85
+    tolerance: float = 2.0
+    step_size: float = 0.3
+    max_step_size: float = 1.2
+    maxdepth: int = 10
+
+
+@dataclass(frozen=True)
+class Walks:
+    """`points` are [walker, draw, coordinate], and each statistic is [walker, draw]. `gradients` counts the warm-up's.
+
+    Walks are `cut` if time stopped them, and `warming` if that was so soon that these are draws of the warm-up.
+    """
+
+    points: Array
     statistics: dict[str, np.ndarray]
     gradients: int
     cut: bool = False
@@ -45,65 +53,99 @@ class Chains:
 
     @property
     def flat(self) -> Array:
-        return self.scores.reshape(-1, self.scores.shape[-1])
+        return self.points.reshape(-1, self.points.shape[-1])
 
-    def followed_by(self, more: "Chains") -> "Chains":
+    @property
+    def step_size(self) -> float:
+        return float(np.median(self.statistics["step_size"][:, -1]))
+
+    def followed_by(self, more: "Walks") -> "Walks":
         statistics = {name: np.hstack([array, more.statistics[name]]) for name, array in self.statistics.items()}
-        scores = np.concatenate([self.scores, more.scores], axis=1)
-        return Chains(scores, statistics, self.gradients + more.gradients, more.cut)
+        return Walks(np.hstack([self.points, more.points]), statistics, self.gradients + more.gradients, more.cut)
 
 
-def run_chains(
-    density: Density, reshaping: Reshaping, starts: Array, seed: int, progress: Callable[[float], None],
-    power: float = 1.0, **settings: float,
-) -> Chains:  # fmt: skip
-    """A chain from each start. Each runs alone, so that no draw depends on the order of threads."""
-    target, points = reshaping.target(density.target, power, power), reshaping.from_scores(starts)
-    done, models = np.zeros(len(starts)), [for_nutpie(target, point) for point in points]
+class Walking(Protocol):
+    """`target` is a whole log-density, and `progress` receives the share that is done."""
 
-    def begin(chain: int) -> Any:
-        def report(state: list[nutpie.ChainProgress]) -> None:
-            done[chain] = state[0].finished_draws / max(state[0].total_draws, 1)
+    def __call__(
+        self, target: Target, starts: Array, settings: Settings, rng: np.random.Generator,
+        progress: Callable[[float], None],
+    ) -> Walks: ...  # fmt: skip
 
-        return nutpie.sample(
-            models[chain], chains=1, cores=1, seed=seed + chain, blocking=False, return_raw_trace=True,
-            progress_bar=False, progress_callback=report, **settings,
-        )  # fmt: skip
 
-    waiting, running, traces = list(range(len(starts))), dict[int, Any](), {}
-    ends = 0.0
-    try:
-        while waiting or running:
-            while waiting and len(running) < (len(starts) if cores() > 1 else 1):
-                running[waiting[0]] = begin(waiting[0])
-                # Chains that take turns share the time that is left.
-                ends = time.perf_counter() + deadline.seconds_left() / len(waiting)
-                waiting.pop(0)
-            chain = next(iter(running))
-            try:
-                late = time.perf_counter() > ends
-                trace = running[chain].abort() if late else running[chain].wait(timeout=0.1)
-                traces[chain] = read_trace(trace, list(_STATISTICS))
-                del running[chain]
-                done[chain] = 1
-            except TimeoutError:
-                pass
-            target.check()
-            progress(float(done.mean()))
-    finally:
-        for sampler in running.values():
-            sampler.cancel()
-        meter.count(sum(map(gradients_taken, models)))
-        target.check()
-    tune, in_order = int(settings["tune"]), [traces[chain] for chain in sorted(traces)]
-    wanted = tune + int(settings["draws"])
-    length = min(wanted, *(len(own) for own, _ in in_order))
-    if length < 2 * _FEWEST_DRAWS:
+def as_chains(array: np.ndarray, asked: int) -> np.ndarray:
+    """[walker, draw, ...] as [chain, draw, ...]. Walkers make one draw too many where an odd number was `asked`."""
+    chains = array.reshape(CHAINS, -1, *array.shape[2:])
+    return chains[:, :asked] if chains.shape[1] == asked + 1 else chains
+
+
+def draws_a_walker(settings: Settings) -> int:
+    return -(-settings.draws * CHAINS // WALKERS)
+
+
+def walk(
+    target: Target, starts: Array, settings: Settings, rng: np.random.Generator, progress: Callable[[float], None]
+) -> Walks:
+    """Each walker tunes its own step, and then all keep their median."""
+    draws, warm_up = draws_a_walker(settings), None
+    share = settings.tune / (settings.tune + draws)
+    if settings.tune:
+        warm_up = _run(target, starts, settings, settings.tune, True, rng, lambda done: progress(done * share))
+        if warm_up.cut:
+            return _long_enough(dataclasses.replace(warm_up, warming=True))
+        starts, settings = warm_up.points[:, -1], dataclasses.replace(settings, step_size=warm_up.step_size)
+    walks = _run(target, starts, settings, draws, False, rng, lambda done: progress(share + done * (1 - share)))
+    if warm_up is None:
+        return _long_enough(walks)
+    if walks.cut and walks.points.shape[1] < FEWEST_DRAWS:
+        walks = dataclasses.replace(warm_up, cut=True, warming=True, gradients=walks.gradients)
+    return dataclasses.replace(walks, gradients=walks.gradients + warm_up.gradients)
+
+
+def _long_enough(walks: Walks) -> Walks:
+    if walks.cut and walks.points.shape[1] < FEWEST_DRAWS:
         raise deadline.OutOfTimeError
-    warming = length < min(tune + _FEWEST_DRAWS, wanted)
-    kept = slice(length // 2 if warming else tune, length)
-    flat = np.vstack([own[kept] for own, _ in in_order])
-    statistics = {ours: np.array([own[theirs][kept] for _, own in in_order]) for theirs, ours in _STATISTICS.items()}
-    gradients = sum(int(own["n_steps"].sum()) for _, own in in_order)
-    scores = reshaping.to_scores(flat).reshape(len(starts), -1, flat.shape[1])
-    return Chains(scores, statistics, gradients, length < wanted, warming)
+    return walks
+
+
+def _run(
+    target: Target, starts: Array, settings: Settings, draws: int, adapting: bool, rng: np.random.Generator,
+    progress: Callable[[float], None],
+) -> Walks:  # fmt: skip
+    count, size = starts.shape
+    trace = rng.standard_normal((count, draws, size + len(orbits.STATISTICS)))
+    vectors, walkers = np.zeros((count, orbits.ROWS, size)), np.zeros(count, orbits.WALKER)
+    vectors[:, 0] = starts
+    given = {
+        "n": size,
+        "draws": draws,
+        "adapting": adapting,
+        "maxdepth": min(settings.maxdepth, orbits.MOST_DEPTH),
+        "vectors": list(map(address_of, vectors)),
+        "trace": list(map(address_of, trace)),
+        "step": min(settings.step_size, settings.max_step_size),
+        "most_step": settings.max_step_size,
+        "tolerance": settings.tolerance,
+        "aim": settings.target_accept,
+        "random": rng.integers(2**64, size=count, dtype=np.uint64),
+    }
+    for name, value in given.items():
+        walkers[name] = value
+    advance, rounds, taken = orbits.advance(), 128, list[float]()
+
+    def work(part: slice) -> None:
+        taken.append(advance(target.function, target.record, part.stop - part.start, walkers[part], rounds))
+
+    try:
+        while walkers["done"].min() < draws and deadline.seconds_left() > 0:
+            began = time.perf_counter()
+            in_chunks(count, work, -(-count // cores()))
+            target.check()
+            progress(walkers["done"].mean() / draws)
+            rounds = int(np.clip(rounds * _SECONDS_UNWATCHED / (time.perf_counter() - began + 1e-9), 1, 30 * rounds))
+    finally:
+        meter.count(int(sum(taken)))
+    kept = trace[:, : walkers["done"].min()]
+    columns = dict(zip(orbits.STATISTICS, np.moveaxis(kept[:, :, size:], 2, 0), strict=True))
+    statistics = {name: column.astype(_KINDS.get(name, float)) for name, column in columns.items()}
+    return Walks(kept[:, :, :size], statistics, int(sum(taken)), kept.shape[1] < draws)

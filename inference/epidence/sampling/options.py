@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from epidence.errors import InputError, suggestion
 
-SAMPLERS = ("nuts", "smc")
+SAMPLERS = ("nuts", "smc", "nutpie")
 _FEWEST_DRAWS, _MOST_DRAWS = 50, 100_000
 
 

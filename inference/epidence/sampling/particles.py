@@ -30,28 +30,26 @@ _MARGIN = 2
 def _leapfrog(
     function: int, record: int, count: int, n: int, leaps: int, points: Any, momenta: Any, sizes: Any, changes: Any
 ) -> float:
-    """Hamiltonian trajectories in place; `changes` receives the kinetic energy that each loses. Returns the calls."""
-    points, momenta, force = carray(points, (count, n)), carray(momenta, (count, n)), np.empty(n)
-    taken = float(count)
+    """Hamiltonian trajectories in place; `changes` receives the kinetic energy that each loses."""
+    points, momenta = carray(points, (count, n)), carray(momenta, (count, n))
+    forces, heights = np.empty((count, n)), np.empty(count)
     for i in range(count):
-        x, v, size, change = points[i], momenta[i], sizes[i], 0.0
-        height = call(function, (record, x, force, 1))
+        changes[i] = 0.0
         for j in range(n):
-            change += 0.5 * v[j] * v[j]
-        for _ in range(leaps if height > -np.inf else 0):
+            changes[i] += 0.5 * momenta[i, j] * momenta[i, j]
+    for leap in range(leaps + 1):
+        call(function, (record, count, points, forces, heights, 1))
+        for i in range(count):
+            if not heights[i] > -np.inf:  # it stays there
+                changes[i] = -np.inf
+                continue
             for j in range(n):
-                v[j] += 0.5 * size * force[j]
-                x[j] += size * v[j]
-            height = call(function, (record, x, force, 1))
-            taken += 1
-            if not height > -np.inf:
-                break
-            for j in range(n):
-                v[j] += 0.5 * size * force[j]
-        for j in range(n):
-            change -= 0.5 * v[j] * v[j]
-        changes[i] = change if height > -np.inf else -np.inf
-    return taken
+                momenta[i, j] += (sizes[i] if 0 < leap < leaps else 0.5 * sizes[i]) * forces[i, j]
+                if leap < leaps:
+                    points[i, j] += sizes[i] * momenta[i, j]
+                else:
+                    changes[i] -= 0.5 * momenta[i, j] * momenta[i, j]
+    return 0.0
 
 
 def hamiltonian_sweep(
@@ -65,14 +63,14 @@ def hamiltonian_sweep(
     moved, momenta, changes = points.copy(), rng.standard_normal(points.shape), np.empty(count)
     # Step sizes differ, so that a particle in a sharp corner sometimes gets one small enough to leave it.
     sizes = size * np.where(rng.random(count) < 0.15, rng.uniform(0.15, 0.6, count), rng.uniform(0.7, 1.2, count))
-    entry, taken = entry_point(_leapfrog, "iiiiipppp"), list[float]()
+    entry = entry_point(_leapfrog, "iiiiipppp")
 
     def work(part: slice) -> None:
         arrays = (array[part] for array in (moved, momenta, sizes, changes))
-        taken.append(entry(guide.function, guide.record, part.stop - part.start, n, leaps, *arrays))
+        entry(guide.function, guide.record, part.stop - part.start, n, leaps, *arrays)
 
     in_chunks(count, work, 32)
-    meter.count(int(sum(taken)))
+    meter.count(count * (leaps + 1))
     with np.errstate(invalid="ignore"):
         accepted = np.log(rng.random(count)) < changes + target(moved)[0] - target(points)[0]
     return np.where(accepted[:, None], moved, points), float(accepted.mean())

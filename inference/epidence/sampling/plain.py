@@ -68,13 +68,18 @@ class PlainDensity(Density):
         }
 
 
-def _log_ratio(address: int, scores: Any, gradient: Any, wanted: int) -> float:
+def _log_ratio(address: int, count: int, scores: Any, gradients: Any, totals: Any, wanted: int) -> float:
     p = carray(pointer(address), 1, _RECORD)[0]
-    frame, point, total = carray(pointer(p.frame), (2, p.n), np.float64), np.empty(p.n), p.constant
-    for j in range(p.n):
-        point[j] = frame[0, j] + frame[1, j] * scores[j]
-        total += 0.5 * scores[j] * scores[j]
-    total += call(p.function, (p.record, point, gradient, wanted))
-    for j in range(p.n):
-        gradient[j] = gradient[j] * frame[1, j] + scores[j]
-    return total if total < math.inf else -math.inf
+    scores, gradients = carray(scores, (count, p.n)), carray(gradients, (count, p.n))
+    frame, points = carray(pointer(p.frame), (2, p.n), np.float64), np.empty((count, p.n))
+    for i in range(count):
+        for j in range(p.n):
+            points[i, j] = frame[0, j] + frame[1, j] * scores[i, j]
+    call(p.function, (p.record, count, points, gradients, totals, wanted))
+    for i in range(count):
+        total = totals[i] + p.constant
+        for j in range(p.n):
+            total += 0.5 * scores[i, j] * scores[i, j]
+            gradients[i, j] = gradients[i, j] * frame[1, j] + scores[i, j]
+        totals[i] = total if total < math.inf else -math.inf
+    return 0.0

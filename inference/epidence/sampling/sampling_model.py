@@ -1,4 +1,4 @@
-"""The PyMC model that the samplers run: one vector of coordinates, and the compiled density.
+"""The PyMC model that nutpie runs: one vector of coordinates, and the compiled density.
 
 The density arrives as data, by address, so one compiled graph serves them all.
 """
@@ -18,14 +18,16 @@ from pytensor.graph.op import Op
 
 from epidence.compiling.native import Native, call, compiled, pointer
 from epidence.compiling.pytensor_internals import jitted, numba_njit, register_funcify_default_op_cache_key
-from epidence.compiling.target import Array, Target
+from epidence.compiling.target import SIGNATURE, Array, Target
 from epidence.sampling.nutpie_internals import compiled_model
 
 
 class _AtAddress(Op):
     """(point, [address of a function, address of its record]) → its value and its gradient."""
 
-    __props__ = ()
+    # PyTensor's cache knows an Op by its class and these alone.
+    __props__ = ("signature",)
+    signature = SIGNATURE
 
     def make_node(self, point: Any, addresses: Any) -> Apply:
         return Apply(self, [point, addresses], [pt.dscalar(), point.type()])
@@ -45,8 +47,9 @@ class _AtAddress(Op):
 def _as_numba(op: _AtAddress, node: Apply, **kwargs: Any) -> Any:
     @numba_njit
     def density(point: Any, addresses: Any) -> tuple[Any, Any]:
-        gradient = np.empty(len(point))
-        return np.asarray(call(addresses[0], (addresses[1], np.ascontiguousarray(point), gradient, 1))), gradient
+        gradient, total = np.empty(len(point)), np.empty(1)
+        call(addresses[0], (addresses[1], 1, np.ascontiguousarray(point), gradient, total, 1))
+        return np.asarray(total[0]), gradient
 
     return density
 

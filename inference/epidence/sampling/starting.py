@@ -1,20 +1,18 @@
 """Where the posterior is, found from prior draws by optimisation."""
 
-import contextlib
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
-from epidence.compiling import deadline
+from epidence.compiling import deadline, meter
 from epidence.compiling.target import Array
+from epidence.sampling.climbing import climb
 from epidence.sampling.density import Density, log_posterior
 
-_PRIOR_DRAWS, _CLIMBS, _SEARCHES = 1000, 10, 4
-_CLIMBING = {"maxiter": 600, "maxfun": 6000, "ftol": 1e-8, "maxcor": 25}
+_PRIOR_DRAWS, _CLIMBS, _FEW_CLIMBS, _SEARCHES = 1000, 12, 4, 4
 # A mode whose mass is this far below the best one's, in logs, gets no chain.
 _NEGLIGIBLE = 4.0
-# Of the time left, what the climbs after the first may take.
+# Of the time left, what the climbs may take.
 _CLIMBING_SHARE = 0.3
 
 
@@ -32,48 +30,38 @@ class Mode:
         return self.point + rng.standard_normal((count, len(self.point))) @ self.root.T
 
 
-def locate[D: Density](density: D, rng: np.random.Generator) -> tuple[D, list[Mode]]:
+def locate[D: Density](density: D, rng: np.random.Generator, hasty: bool = False) -> tuple[D, list[Mode]]:
     """The posterior's peaks, and the density with the accuracy that they need. A rough one may hide a peak."""
     density = density.workable(rng)
     for _ in range(_SEARCHES):
-        modes, effort = find_modes(density, rng), density.effort
+        modes, effort = find_modes(density, rng, _FEW_CLIMBS if hasty else _CLIMBS), density.effort
         density = density.suited(near(density, modes[0], 50, rng))
         if density.effort <= effort:
             break
     return density, modes
 
 
-def find_modes(density: Density, rng: np.random.Generator) -> list[Mode]:
+def find_modes(density: Density, rng: np.random.Generator, climbs: int = _CLIMBS) -> list[Mode]:
     """The peaks that matter, the greatest first."""
     scores = rng.standard_normal((_PRIOR_DRAWS, density.size))
     scores[::2, density.leading :] *= 0.2
     heights = density.target(scores)[0] - 0.5 * (scores**2).sum(axis=1)
     if not np.isfinite(heights).any():
         raise density.impossible()
-    best = [index for index in np.argsort(-heights)[:_CLIMBS] if np.isfinite(heights[index])]
-    peaks, modes = [climb(density, scores[best[0]])], list[Mode]()
-    with contextlib.suppress(deadline.OutOfTimeError), deadline.within(_CLIMBING_SHARE * deadline.seconds_left()):
-        for index in best[1:]:
-            peaks.append(climb(density, scores[index]))
-    for height, point in sorted(peaks, key=lambda pair: -pair[0]):
-        if not any(np.linalg.norm(np.linalg.solve(mode.root, point - mode.point)) < 3 for mode in modes):
+    best = [index for index in np.argsort(-heights)[:climbs] if np.isfinite(heights[index])]
+    with deadline.within(_CLIMBING_SHARE * deadline.seconds_left()):
+        peaks, modes = climb(density.target, scores[best], 1.0, steps=1000, tolerance=1e-9, memory=25), list[Mode]()
+    meter.count(peaks.gradients)
+    if not np.isfinite(peaks.heights).any():
+        raise density.impossible()
+    for height, point in sorted(zip(peaks.heights, peaks.points, strict=True), key=lambda pair: -pair[0]):
+        if height > -np.inf and not any(
+            np.linalg.norm(np.linalg.solve(mode.root, point - mode.point)) < 3 for mode in modes
+        ):
             root = _root(density, point)
-            modes.append(Mode(point, root, height + np.linalg.slogdet(root)[1], len(peaks) < len(best)))
+            modes.append(Mode(point, root, height + np.linalg.slogdet(root)[1], peaks.hurried))
     modes.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
-
-
-def climb(density: Density, start: Array) -> tuple[float, Array]:
-    worst = -log_posterior(density, start[None])[0][0]
-
-    def objective(point: Array) -> tuple[float, Array]:
-        (height,), (slope,) = log_posterior(density, point[None])
-        # A finite penalty lets the line search back away from an impossible point.
-        possible = np.isfinite(height) and np.isfinite(slope).all()
-        return (-height, -slope) if possible else (2 * abs(worst) + 100, np.zeros(len(point)))
-
-    found = minimize(objective, start, jac=True, method="L-BFGS-B", options=_CLIMBING)
-    return -float(found.fun), found.x
 
 
 def _root(density: Density, point: Array) -> Array:

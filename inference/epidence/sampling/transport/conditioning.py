@@ -7,6 +7,7 @@ the data are strong and the non-centred form where they are weak. The Jacobian i
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
@@ -116,73 +117,89 @@ class _Fit:
         )
         products, widths = t[:, terms].prod(axis=2), np.zeros((k + 1, len(axes)))
         widths[0] = -0.5 * np.log(np.maximum(curvatures, 1e-12 * curvatures.max()))
-        middles = np.empty((len(terms), len(axes)))
-        ridge = _RIDGE * np.diag(np.arange(len(terms)) > 0)
+        ridge, shrink = _RIDGE * np.diag(np.arange(len(terms)) > 0), 20 * np.diag(np.arange(k + 1) > 0)
+        of_products, of_t = _gram(products), _gram(t)
         for _ in range(6):
-            for i, width in enumerate(np.exp(t @ widths).T):
-                weighted = products / width[:, None]
-                # The gradient says how far each draw is from the middle, which takes out most of the noise.
-                middles[:, i] = np.linalg.solve(
-                    weighted.T @ weighted + ridge / np.mean(width**2),
-                    weighted.T @ (path[:, i] / width + force[:, i] * width),
-                )
-                far, steep = ((path[:, i] - products @ middles[:, i]) / width) ** 2, (force[:, i] * width) ** 2
-                shrink = 20 * np.diag(np.arange(k + 1) > 0)
-                widths[:, i] += np.linalg.solve(
-                    2 * (t.T * (far + steep)) @ t + shrink, t.T @ (far - steep) - shrink @ widths[:, i]
-                )
+            width = np.exp(t @ widths)
+            # The gradient says how far each draw is from the middle, which takes out most of the noise.
+            middles = _solve(
+                of_products(width**-2) + ridge / np.mean(width**2, axis=0)[:, None, None],
+                products.T @ (path / width**2 + force),
+            )
+            far, steep = ((path - products @ middles) / width) ** 2, (force * width) ** 2
+            widths += _solve(2 * of_t(far + steep) + shrink, t.T @ (far - steep) - shrink @ widths)
         return Conditioning(inputs, terms, middles, widths, axes.T, np.linalg.solve(inputs.T, self.centring))
 
 
-def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
+def _gram(columns: Array) -> Callable[[Array], Array]:
+    """From weights [draw, i] to the columns' weighted products [i, column, column], by one matrix product."""
+    first, second = np.triu_indices(columns.shape[1])
+    pairs, places = columns[:, first] * columns[:, second], np.empty((columns.shape[1],) * 2, int)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return lambda weights: (weights.T @ pairs)[:, places]
+
+
+def _solve(matrices: Array, columns: Array) -> Array:
+    return np.ascontiguousarray(np.linalg.solve(matrices, columns.T[:, :, None])[:, :, 0].T)
+
+
+def _log_density(address: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
     p = carray(pointer(address), 1, _RECORD)[0]
     k, m = p.k, p.m
+    points, gradients = carray(points, (count, k + m)), carray(gradients, (count, k + m))
     inputs, axes = carray(pointer(p.inputs), (k + 1, k + 1), np.float64), carray(pointer(p.axes), (m, m), np.float64)
     terms = carray(pointer(p.terms), (p.n_terms, 3), np.int64)
     middles = carray(pointer(p.middles), (p.n_terms, m), np.float64)
     widths = carray(pointer(p.widths), (k + 1, m), np.float64)
     centring = carray(pointer(p.centring), (k + 1, m), np.float64)
-    small, large, products = np.zeros((4, k + 1)), np.zeros((5, m)), np.empty(p.n_terms)
-    scalars, t, d_t, spare = small[0], small[1], small[2], small[3]
-    width, scale, path, steps, force = large[0], large[1], large[2], large[3], large[4]
-    scores, d_scores = np.empty(k + m), np.empty(k + m)
-    scalars[0] = 1.0
-    for j in range(k):
-        scalars[j + 1] = scores[j] = point[j]
-    multiply(inputs, scalars, t)
-    for i in range(p.n_terms):
-        products[i] = t[terms[i, 0]] * t[terms[i, 1]] * t[terms[i, 2]]
-    add_rows(middles, products, path)
-    add_rows(widths, t, width)
-    add_rows(centring, t, scale)
-    total = 0.0
-    for j in range(m):
-        total += width[j] - scale[j]
-        width[j], scale[j] = math.exp(width[j]), math.exp(-scale[j])
-        path[j] += width[j] * point[k + j]
-    add_rows(axes, path, steps)
-    for j in range(m):
-        scores[k + j] = steps[j] * scale[j]
-    total += p.power * call(p.function, (p.record, scores, d_scores, wanted))
-    for j in range(k + m):
-        total -= 0.5 * p.prior_power * scores[j] * scores[j]
-        d_scores[j] = p.power * d_scores[j] - p.prior_power * scores[j]
-    if wanted:
+    small, large, products = np.zeros((count, 4, k + 1)), np.zeros((count, 5, m)), np.empty(p.n_terms)
+    scores, d_scores, volumes = np.empty((count, k + m)), np.empty((count, k + m)), np.zeros(count)
+    for i in range(count):
+        scalars, t = small[i, 0], small[i, 1]
+        width, scale, path, steps = large[i, 0], large[i, 1], large[i, 2], large[i, 3]
+        scalars[0] = 1.0
+        for j in range(k):
+            scalars[j + 1] = scores[i, j] = points[i, j]
+        multiply(inputs, scalars, t)
+        for term in range(p.n_terms):
+            products[term] = t[terms[term, 0]] * t[terms[term, 1]] * t[terms[term, 2]]
+        add_rows(middles, products, path)
+        add_rows(widths, t, width)
+        add_rows(centring, t, scale)
         for j in range(m):
-            steps[j], path[j] = d_scores[k + j] * scale[j], -d_scores[k + j] * scores[k + j] - 1
+            volumes[i] += width[j] - scale[j]
+            width[j], scale[j] = math.exp(width[j]), math.exp(-scale[j])
+            path[j] += width[j] * points[i, k + j]
+        add_rows(axes, path, steps)
+        for j in range(m):
+            scores[i, k + j] = steps[j] * scale[j]
+    call(p.function, (p.record, count, scores, d_scores, totals, wanted))
+    for i in range(count):
+        total = volumes[i] + p.power * totals[i]
+        for j in range(k + m):
+            total -= 0.5 * p.prior_power * scores[i, j] * scores[i, j]
+            d_scores[i, j] = p.power * d_scores[i, j] - p.prior_power * scores[i, j]
+        totals[i] = total if total < math.inf else -math.inf
+        if not wanted:
+            continue
+        t, d_t, spare = small[i, 1], small[i, 2], small[i, 3]
+        width, scale, path, steps, force = large[i, 0], large[i, 1], large[i, 2], large[i, 3], large[i, 4]
+        for j in range(m):
+            steps[j], path[j] = d_scores[i, k + j] * scale[j], -d_scores[i, k + j] * scores[i, k + j] - 1
         multiply(axes, steps, force)
         multiply(centring, path, d_t)
         for j in range(m):
-            gradient[k + j] = force[j] * width[j]
-            path[j] = gradient[k + j] * point[k + j] + 1
+            gradients[i, k + j] = force[j] * width[j]
+            path[j] = gradients[i, k + j] * points[i, k + j] + 1
         multiply(widths, path, spare)
         multiply(middles, force, products)
-        for i in range(p.n_terms):
+        for term in range(p.n_terms):
             for place in range(3):
-                d_t[terms[i, place]] += products[i] * t[terms[i, (place + 1) % 3]] * t[terms[i, (place + 2) % 3]]
+                others = t[terms[term, (place + 1) % 3]] * t[terms[term, (place + 2) % 3]]
+                d_t[terms[term, place]] += products[term] * others
         for j in range(k + 1):
             d_t[j], spare[j] = d_t[j] + spare[j], 0.0
         add_rows(inputs, d_t, spare)
         for j in range(k):
-            gradient[j] = d_scores[j] + spare[j + 1]
-    return total if total < math.inf else -math.inf
+            gradients[i, j] = d_scores[i, j] + spare[j + 1]
+    return 0.0

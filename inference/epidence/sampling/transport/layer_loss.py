@@ -5,48 +5,67 @@ last axis, so that the loops over them run on SIMD lanes.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import carray
 
-from epidence.compiling.native import entry_point, pointer
-from epidence.compiling.target import Array
+from epidence.compiling.native import address_of, entry_point, jit, pointer
+from epidence.compiling.target import SIGNATURE, Array, Target
 from epidence.sampling.transport import reshaping
 from epidence.sampling.transport.reshaping import LEEWAY, UNITS
 
 _ONE = np.float32(1)
 # The working arrays of this many draws stay in the processor's cache.
 _BLOCK = 600
+_RECORD = np.dtype([(name, np.int64) for name in ("n", "n_blocks", "block", "draws")] + [("scales", np.float64, 2)])
 
 
-class LayerLoss:
-    """Of draws' positions and gradients: across the sheet [draw, size], and along it [draw]."""
+def unpack(flat: Array, size: int, scales: Array) -> tuple[Array, Array]:
+    """A layer's numbers, from the optimiser's.
 
-    def __init__(self, soft: Array, along: Array, across: Array, force: Array) -> None:
-        draws = np.column_stack([soft, np.ones(len(soft)), across, along, force])
-        self.count = len(draws)
-        self.blocks = [np.ascontiguousarray(x.T, np.float32) for x in np.array_split(draws, len(draws) // _BLOCK + 1)]
-
-    def __call__(self, inner: Array, outer: Array) -> tuple[float, Array, Array]:
-        """The mean over draws, and its derivatives by the arguments.
-
-        `inner` [size + 1, UNITS + 2] turns a position across the sheet, and a 1, into the units' inputs and the linear
-        parts of the middle and the log thickness. `outer` [UNITS, 2] is each unit's share of those two.
-        """
-        entry = entry_point(_sum, "iiiiiii", reshaping)
-        given = [np.ascontiguousarray(x, np.float32) for x in (inner, outer)]
-        total, (d_inner, d_outer) = 0.0, map(np.zeros_like, given)
-        for draws in self.blocks:
-            total += entry(draws.shape[1], len(inner) - 1, draws, *given, d_inner, d_outer)
-        return total / self.count, d_inner.astype(float) / self.count, d_outer.astype(float) / self.count
+    `inner` [size + 1, UNITS + 2] turns a position across the sheet, and a 1, into the units' inputs and the linear
+    parts of the middle and the log thickness. `outer` [UNITS, 2] is each unit's share of those two.
+    """
+    table = flat[: (size + 1) * (UNITS + 2)].reshape(size + 1, UNITS + 2)
+    return table * np.r_[np.ones(UNITS), scales], flat[table.size :].reshape(UNITS, 2) * scales
 
 
-def _sum(count: int, n: int, at: int, at_inner: int, at_outer: int, at_d_inner: int, at_d_outer: int) -> float:
-    draws = carray(pointer(at), (2 * n + 3, count), np.float32)
-    inner = carray(pointer(at_inner), (n + 1, UNITS + 2), np.float32)
-    d_inner = carray(pointer(at_d_inner), (n + 1, UNITS + 2), np.float32)
-    outer = carray(pointer(at_outer), (UNITS, 2), np.float32)
-    d_outer = carray(pointer(at_d_outer), (UNITS, 2), np.float32)
+def layer_merit(soft: Array, along: Array, across: Array, force: Array, scales: Array) -> Target:
+    """Minus the mean loss, from draws' positions and gradients: across the sheet [draw, size], and along it [draw]."""
+    table = np.column_stack([soft, np.ones(len(soft)), across, along, force])
+    blocks = len(table) // _BLOCK + 1
+    block = len(table) // blocks
+    draws = np.ascontiguousarray(table[: blocks * block].reshape(blocks, block, -1).transpose(0, 2, 1), np.float32)
+    record = np.array([(soft.shape[1], blocks, block, address_of(draws), scales)], _RECORD)
+    return Target(entry_point(_merit, SIGNATURE, reshaping).address, address_of(record), (record, draws))
+
+
+def _merit(address: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
+    p = carray(pointer(address), 1, _RECORD)[0]
+    draws = carray(pointer(p.draws), (p.n_blocks, 2 * p.n + 3, p.block), np.float32)
+    split = (p.n + 1) * (UNITS + 2)
+    size, share = split + 2 * UNITS, -1 / (p.n_blocks * p.block)
+    factors, given = np.ones(size), np.empty(size, np.float32)
+    for j in range(size):
+        if j >= split or j % (UNITS + 2) >= UNITS:
+            factors[j] = p.scales[j % 2]
+    for i in range(count):
+        for j in range(size):
+            given[j] = points[i * size + j] * factors[j]
+        slopes, totals[i] = np.zeros(size, np.float32), 0.0
+        inner, d_inner = given[:split].reshape(p.n + 1, UNITS + 2), slopes[:split].reshape(p.n + 1, UNITS + 2)
+        outer, d_outer = given[split:].reshape(UNITS, 2), slopes[split:].reshape(UNITS, 2)
+        for block in range(p.n_blocks):
+            totals[i] += share * _sum(draws[block], inner, outer, d_inner, d_outer)
+        for j in range(size):
+            gradients[i * size + j] = share * slopes[j] * factors[j]
+    return 0.0
+
+
+@jit
+def _sum(draws: Any, inner: Any, outer: Any, d_inner: Any, d_outer: Any) -> float:
+    n, count = len(inner) - 1, draws.shape[1]
     soft, along, force = draws[: n + 1], draws[2 * n + 1], draws[2 * n + 2]
     inputs = np.dot(inner.T, soft)
     inverses, pulled = np.empty_like(inputs), np.empty_like(inputs)

@@ -6,14 +6,14 @@ that point. Gradients carry far more than positions do, so a few hundred draws a
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from epidence.compiling import deadline
-from epidence.compiling.target import Array, Target
+from epidence.compiling.target import Array
+from epidence.sampling.climbing import climb
 from epidence.sampling.density import Density
 from epidence.sampling.transport.conditioning import learn_conditioning
-from epidence.sampling.transport.layer_loss import LayerLoss
+from epidence.sampling.transport.layer_loss import layer_merit, unpack
 from epidence.sampling.transport.reshaping import UNITS, Layer, Reshaping
 
 _DECAY = 0.01
@@ -90,48 +90,17 @@ def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng
     # In these units the sheet has no tilt, a thickness of 1, and other directions of unit variance.
     across = gradients @ others @ _power(spread, 0.5) + np.outer(force, tilt) + soft
     offset = (along - soft @ tilt) / width
-    loss = LayerLoss(soft, offset, across, force * width)
     # The middle of a sheet moves by many thicknesses; the thickness itself changes little.
     size, scales = soft.shape[1], np.array([max(0.4 * offset.std(), 0.5), 0.07])
-    start = [
-        rng.normal(0, 0.5 / np.sqrt(size), (size, UNITS)),
-        rng.normal(0, 0.5, UNITS),
-        np.zeros(2 * (UNITS + size + 1)),
-    ]
-    options = {"maxiter": iterations, "ftol": 1e-6, "maxcor": 6}
-    with np.errstate(all="ignore"):
-        flat = np.concatenate([x.ravel() for x in start])
-        found = minimize(_penalised, flat, (loss, size, scales), "L-BFGS-B", True, options=options)
-    both, outer = _unpack(found.x, size, scales)
+    start = np.zeros((size + 1, UNITS + 2))
+    start[:, :UNITS] = rng.normal(0, 0.5, (size + 1, UNITS)) / np.sqrt(np.r_[[size] * size, 1])[:, None]
+    merit = layer_merit(soft, offset, across, force * width, scales)
+    found = climb(merit, np.r_[start.ravel(), np.zeros(2 * UNITS)][None], _DECAY, iterations, tolerance=1e-6, memory=6)
+    deadline.check()
+    both, outer = unpack(found.points[0], size, scales)
     inner, bias, linear, constant = both[:-1, :UNITS], both[-1, :UNITS], both[:-1, UNITS:], both[-1, UNITS:]
     units = np.array([width, 1.0])
     weights = np.vstack([(whiten @ inner).T, (whiten @ (linear * units + np.outer(tilt, [1, 0]))).T, direction])
     offsets = (constant - outer.sum(axis=0)) * units + [centre @ direction, 0.0]
     biases = np.r_[bias, offsets] - weights[:-1] @ centre
     return Layer(weights, np.vstack([biases, np.hstack([(outer * units).T, [[0, 0], [0, np.log(width)]]])]))
-
-
-def _unpack(flat: Array, size: int, scales: Array) -> tuple[Array, Array]:
-    """The arguments of a LayerLoss."""
-    rest = flat[(size + 1) * UNITS :].reshape(-1, 2) * scales
-    return np.hstack([flat[: (size + 1) * UNITS].reshape(-1, UNITS), rest[UNITS:]]), rest[:UNITS]
-
-
-def _penalised(flat: Array, loss: LayerLoss, size: int, scales: Array) -> tuple[float, Array]:
-    deadline.check()
-    value, d_inner, d_outer = loss(*_unpack(flat, size, scales))
-    gradient = np.concatenate([d_inner[:, :UNITS], d_outer * scales, d_inner[:, UNITS:] * scales], axis=None)
-    return value + 0.5 * _DECAY * float(flat @ flat), gradient + _DECAY * flat
-
-
-def sharpness(target: Target, points: Array, rng: np.random.Generator) -> Array:
-    """The root of the log-density's greatest curvature at each point, by power iteration.
-
-    A leapfrog step is stable there only below 2 over this.
-    """
-    here, direction = target(points, gradient=True)[1], rng.standard_normal(points.shape)
-    with np.errstate(all="ignore"):
-        for _ in range(6):
-            direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-            direction = (target(points + 1e-4 * direction, gradient=True)[1] - here) / 1e-4
-        return np.sqrt(np.linalg.norm(direction, axis=1))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from epidence.compiling.native import address_of, call, pointer
+from epidence.compiling.native import address_of, call, jit, pointer
 from epidence.compiling.target import Array, Target
 from epidence.sampling.transport import linear
 from epidence.sampling.transport.conditioning import Conditioning
@@ -87,9 +87,13 @@ class Reshaping:
         return self.conditioning.bend(scores) if self.conditioning else scores
 
     def from_scores(self, scores: Array) -> Array:
+        return self.straighten(scores, scores)[0]
+
+    def straighten(self, scores: Array, gradients: Array) -> tuple[Array, Array]:
+        """The points, and the log-density's gradients in their coordinates."""
         for layer in filter(None, (self.conditioning, *self.layers)):
-            scores = layer.straighten(scores, scores)[0]
-        return np.linalg.solve(self.basis, (scores - self.centre).T).T
+            scores, gradients = layer.straighten(scores, gradients)
+        return np.linalg.solve(self.basis, (scores - self.centre).T).T, gradients @ self.basis
 
     def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
         """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
@@ -104,49 +108,63 @@ class Reshaping:
         return likelihood.inside(_log_density, record, arrays, linear)
 
 
-def _log_density(address: int, point: Any, gradient: Any, wanted: int) -> float:
+@jit
+def _bend(weights: Any, mixes: Any, scores: Any, kept: Any) -> float:
+    """One layer, in place. Returns the log of its Jacobian, and leaves in `kept` what `_pull` needs."""
+    multiply(weights, scores, kept)
+    middle, thickness = kept[UNITS] + mixes[0, UNITS], kept[UNITS + 1] + mixes[0, UNITS + 1]
+    for i in range(UNITS):
+        x = kept[i] + mixes[0, i]
+        unit = math.sqrt(1 + x * x)
+        middle += mixes[1, i] * unit
+        thickness += mixes[2, i] * unit
+        kept[i] = x / unit
+    squeeze = 1 / math.sqrt(1 + thickness * thickness / LEEWAY**2)
+    thickness = mixes[2, UNITS + 1] + thickness * squeeze
+    kept[UNITS], kept[UNITS + 1] = squeeze * squeeze * squeeze, math.exp(thickness)
+    shift = middle + (kept[UNITS + 1] - 1) * kept[UNITS + 2]
+    for j in range(len(scores)):
+        scores[j] += shift * weights[UNITS + 2, j]
+    return thickness
+
+
+@jit
+def _pull(weights: Any, mixes: Any, kept: Any, d_scores: Any) -> None:
+    force, width = 0.0, kept[UNITS + 1]
+    for j in range(len(d_scores)):
+        force += d_scores[j] * weights[UNITS + 2, j]
+    d_thickness = (force * width * kept[UNITS + 2] + 1) * kept[UNITS]
+    for i in range(UNITS):
+        kept[i] *= force * mixes[1, i] + d_thickness * mixes[2, i]
+    kept[UNITS], kept[UNITS + 1], kept[UNITS + 2] = force, d_thickness, force * (width - 1)
+    add_rows(weights, kept, d_scores)
+
+
+def _log_density(address: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
     p = carray(pointer(address), 1, _RECORD)[0]
-    n, point, gradient = p.n, carray(point, p.n), carray(gradient, p.n)
+    n, points, gradients = p.n, carray(points, (count, p.n)), carray(gradients, (count, p.n))
     centre, basis = carray(pointer(p.centre), n, np.float64), carray(pointer(p.basis), (n, n), np.float64)
     weights = carray(pointer(p.weights), (p.n_layers, UNITS + 3, n), np.float64)
     mixes = carray(pointer(p.mixes), (p.n_layers, 3, UNITS + 2), np.float64)
-    scores, d_scores, kept = np.empty(n), np.empty(n), np.empty((p.n_layers, UNITS + 3))
-    multiply(basis, point, scores)
-    for j in range(n):
-        scores[j] += centre[j]
-    total = p.constant
-    for k in range(p.n_layers):
-        inputs = kept[k]
-        multiply(weights[k], scores, inputs)
-        middle, thickness = inputs[UNITS] + mixes[k, 0, UNITS], inputs[UNITS + 1] + mixes[k, 0, UNITS + 1]
-        for i in range(UNITS):
-            x = inputs[i] + mixes[k, 0, i]
-            unit = math.sqrt(1 + x * x)
-            middle += mixes[k, 1, i] * unit
-            thickness += mixes[k, 2, i] * unit
-            inputs[i] = x / unit
-        squeeze = 1 / math.sqrt(1 + thickness * thickness / LEEWAY**2)
-        thickness = mixes[k, 2, UNITS + 1] + thickness * squeeze
-        inputs[UNITS], inputs[UNITS + 1] = squeeze * squeeze * squeeze, math.exp(thickness)
-        shift = middle + (inputs[UNITS + 1] - 1) * inputs[UNITS + 2]
+    both, kept = np.empty((2, count, n)), np.empty((count, p.n_layers, UNITS + 3))
+    scores, d_scores, volumes = both[0], both[1], np.empty(count)
+    for i in range(count):
+        multiply(basis, points[i], scores[i])
         for j in range(n):
-            scores[j] += shift * weights[k, UNITS + 2, j]
-        total += thickness
-    total += p.power * call(p.function, (p.record, scores, d_scores, wanted))
-    for j in range(n):
-        total -= 0.5 * p.prior_power * scores[j] * scores[j]
-        d_scores[j] = p.power * d_scores[j] - p.prior_power * scores[j]
-        gradient[j] = 0.0
-    if wanted:
-        for k in range(p.n_layers - 1, -1, -1):
-            factors, force = kept[k], 0.0
-            for j in range(n):
-                force += d_scores[j] * weights[k, UNITS + 2, j]
-            width = factors[UNITS + 1]
-            d_thickness = (force * width * factors[UNITS + 2] + 1) * factors[UNITS]
-            for i in range(UNITS):
-                factors[i] *= force * mixes[k, 1, i] + d_thickness * mixes[k, 2, i]
-            factors[UNITS], factors[UNITS + 1], factors[UNITS + 2] = force, d_thickness, force * (width - 1)
-            add_rows(weights[k], factors, d_scores)
-        add_rows(basis, d_scores, gradient)
-    return total if total < math.inf else -math.inf
+            scores[i, j] += centre[j]
+        volumes[i] = p.constant
+        for k in range(p.n_layers):
+            volumes[i] += _bend(weights[k], mixes[k], scores[i], kept[i, k])
+    call(p.function, (p.record, count, scores, d_scores, totals, wanted))
+    for i in range(count):
+        total = volumes[i] + p.power * totals[i]
+        for j in range(n):
+            total -= 0.5 * p.prior_power * scores[i, j] * scores[i, j]
+            d_scores[i, j] = p.power * d_scores[i, j] - p.prior_power * scores[i, j]
+            gradients[i, j] = 0.0
+        totals[i] = total if total < math.inf else -math.inf
+        if wanted:
+            for k in range(p.n_layers - 1, -1, -1):
+                _pull(weights[k], mixes[k], kept[i, k], d_scores[i])
+            add_rows(basis, d_scores[i], gradients[i])
+    return 0.0
