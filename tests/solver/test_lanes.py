@@ -20,7 +20,7 @@ observe.confirmed = { flows = ["symptoms"], delay = 3 }
 """
 
 
-def test_each_lane_has_its_own_solution_gradient_and_pace():
+def test_each_lane_has_its_own_solution_and_gradient():
     draws, rng, width, days = at_point(model_from_text(STEERED)), np.random.default_rng(0), 4, 12
     kernel = kernel_for(draws.model, ("beta",), True)
     assert kernel.system.growths
@@ -28,13 +28,11 @@ def test_each_lane_has_its_own_solution_gradient_and_pace():
     constants, daily = (x[0][..., None] * rng.uniform(0.5, 2, (*x[0].shape, width)) for x in draws.inputs(kernel, days))
     alone = [kernel.solve(constants[..., i], daily[..., i], 2) for i in range(width)]
     states, out, tape = (np.zeros((*x.shape, width)) for x in alone[0])
-    d_out, d_constants, d_daily, pace = rng.normal(size=out.shape), 0 * constants, 0 * daily, np.zeros(width)
+    d_out, d_constants, d_daily = rng.normal(size=out.shape), 0 * constants, 0 * daily
     kernel.forward_in_lanes(width)(constants, daily, days, 2, states, out, tape, 1)
     kernel.adjoint_in_lanes(width)(constants, daily, days, 2, states, tape, d_out, d_constants, d_daily)
-    kernel.pace_in_lanes(width)(constants, daily, days, pace)
     for i in range(width):
         by_constants, by_daily = kernel.pullback(constants[..., i], daily[..., i], 2, d_out[..., i])
         assert out[..., i] == pytest.approx(alone[i][1], rel=1e-12)
         assert d_constants[..., i] == pytest.approx(by_constants, rel=1e-9)
         assert d_daily[..., i] == pytest.approx(by_daily, rel=1e-9)
-        assert pace[i] == pytest.approx(kernel.pace(constants[..., i].copy(), daily[..., i].copy(), days, 1))

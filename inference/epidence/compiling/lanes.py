@@ -12,7 +12,8 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 from epidence.compiling import simd
 from epidence.compiling.numba_internals import Conversion, array_data
 
-WIDTH = 8
+# Eight lanes outgrow the registers of AVX2, and are slower a draw for all but the smallest models.
+WIDTH = 4
 
 
 class Lanes(types.Type):

@@ -145,7 +145,7 @@ def attack_rate(model: Model, paths: Paths) -> Array:
 def forgotten_cases(draws: Draws) -> dict[str, str]:
     """A flag if the reports up to day 0 show many more infections than the model starts with."""
     model, structure, people = draws.model, draws.model.structure, draws.model.structure.people or frozenset()
-    sizes = {name: float(np.median(x)) for name, x in draws.initial_state().items() if name in people}
+    sizes = {name: float(np.median(x)) for name, x in draws.stated_state().items() if name in people}
     before = max(draws.setting.baseline.get(name, 0.0) for name in ("confirmed", "active"))
     held = sum(size for name, size in sizes.items() if name not in structure.susceptible)
     renewed = any(f.target in structure.susceptible and f.source not in structure.susceptible for f in model.flows)

@@ -21,7 +21,7 @@ def disease_free(draws: Draws, number: ReproductionNumber) -> dict[str, Array]:
 
 
 def _state(draws: Draws, number: ReproductionNumber) -> tuple[dict[str, Array], np.ndarray]:
-    model, structure, initial = draws.model, draws.model.structure, draws.initial_state()
+    model, structure, initial = draws.model, draws.model.structure, draws.stated_state()
     state, unsettled = _moved(initial, structure.homes), np.zeros(len(draws), bool)
     shared = model.shared_by(number)
     if structure.births and len(shared) < len(state):

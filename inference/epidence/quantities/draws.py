@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from epidence.errors import InputError, listing
+from epidence.language.covariates import COVARIATE_PREFIX, FIRST_VALUE_PREFIX
 from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, Node, evaluate, symbols
-from epidence.language.model import Model
+from epidence.language.model import Model, Named
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX
 from epidence.solver import timing
 from epidence.solver.batch import MAX_STEPS
+from epidence.solver.day_zero import starting_state
 from epidence.solver.kernel import Array, Kernel
-from epidence.solver.system import INFECTIONS, STEERED, build_system
+from epidence.solver.system import INFECTIONS, SLOPE_PREFIX, STEERED, build_system
 
 MAX_DAYS = 36_500
 
@@ -118,28 +120,55 @@ class Draws:
                 found[name] = np.take_along_axis(self.daily[name], days, axis=1)
             elif name in self.values:
                 found[name] = self.values[name][:, None]
-            elif name == POPULATION.name or name.startswith((BASELINE_PREFIX, DATE_PREFIX)):
-                found[name] = self.setting.value(name)
+            elif name.startswith(COVARIATE_PREFIX):
+                found[name] = self.model.covariates[name.removeprefix(COVARIATE_PREFIX)].at(self.setting.start, time)
+            elif name == POPULATION.name or name.startswith((BASELINE_PREFIX, DATE_PREFIX, FIRST_VALUE_PREFIX)):
+                found[name] = self.given(name)
         return found
+
+    def given(self, name: str) -> float:
+        """A constant that is no parameter."""
+        if name.startswith(FIRST_VALUE_PREFIX):
+            return float(self.model.covariates[name.removeprefix(FIRST_VALUE_PREFIX)].at(self.setting.start, 0))
+        return self.setting.value(name)
 
     def constant(self, nodes: Sequence[Node]) -> list[Array]:
         """Expressions that hold for the whole run, each as [draw, 1]."""
         scope = dataclasses.replace(self, daily={}).scope(nodes)
         return [value + np.zeros((len(self), 1)) for value in evaluate(nodes, scope)]
 
-    def initial_state(self) -> dict[str, Array]:
+    def stated_state(self) -> dict[str, Array]:
+        """Day 0 with the stages of each stay filled equally. It is quicker, where only their sums matter."""
         return dict(zip(self.model.initial, self.constant(list(self.model.initial.values())), strict=True))
+
+    def initial_state(self) -> dict[str, Array]:
+        state, growths = starting_state(self.model) if self.model.stays else (self.model.initial, {})
+        fixed = dataclasses.replace(self, daily={})
+        rates = {name: growth.value(fixed.scope(list(growth.entries.values()))) for name, growth in growths.items()}
+        values = evaluate(list(state.values()), fixed.scope(list(state.values())) | rates)
+        return {name: value + np.zeros((len(self), 1)) for name, value in zip(state, values, strict=True)}
+
+    def assumptions(self, days: int) -> list[str]:
+        """A sentence for each covariate that ends before the last day."""
+        start, covariates = self.setting.start, self.model.covariates.values()
+        return [covariate.assumption for covariate in covariates if start and (covariate.dates[-1] - start).days < days]
 
     def inputs(self, kernel: Kernel, days: int) -> tuple[Array, Array]:
         """The kernel's constants [draw, constant] and daily values [draw, day, varying]."""
         constants = np.empty((len(self), len(kernel.system.constants)))
         for column, name in enumerate(kernel.system.constants):
-            constants[:, column] = self.values[name] if name in self.values else self.setting.value(name)
+            constants[:, column] = self.values[name] if name in self.values else self.given(name)
         daily = np.empty((len(self), days + 1, len(kernel.system.varying)))
         for column, name in enumerate(kernel.system.varying):
-            path = self.daily.get(name, self.values[name][:, None])
+            path = self.daily.get(name, self.values[name][:, None]) if name in self.values else self._line(name, days)
             daily[:, :, column] = path[:, np.minimum(np.arange(days + 1), path.shape[1] - 1)]
         return constants, daily
+
+    def _line(self, name: str, days: int) -> Array:
+        """A covariate's intercept or slope on each day, as [1, day]."""
+        time = np.arange(days + 2.0)
+        values = self.model.covariates[name.partition(":")[2]].at(self.setting.start, time)[None]
+        return np.diff(values) if name.startswith(SLOPE_PREFIX) else values[:, :-1] - np.diff(values) * time[:-1]
 
     def solve(self, days: int, kernel: Kernel | None = None, strict: bool = True) -> Paths:
         """Every draw to a relative 1e-5. One that cannot be solved is an error, or NaN if not `strict`."""
@@ -147,7 +176,7 @@ class Draws:
             raise InputError(f"The number of days must be from 1 to {MAX_DAYS:,}, not {days:,}.")
         kernel = kernel or kernel_for(self.model, tuple(self.daily))
         if strict:
-            self.check_signs(self.initial_state())
+            self.check_signs(self.stated_state())
         states, out, steps = kernel.solve_batch(*self.inputs(kernel, days), self.least_steps(kernel, days))
         if self.model.structure.overdrawing and self.model.document.rules > 1:
             people = states[:, :, : len(self.model.compartments)]
@@ -191,9 +220,9 @@ class Draws:
         model, name = self.model, self.model.compartments[column]
         suspects = [flow for flow in model.flows if flow.name in model.structure.overdrawing]
         flow = next((flow for flow in suspects if flow.source == name), suspects[0])
-        rate = str(model.document.content["flows"][flow.name]["rate"]).strip()
+        rate = str(model.document.content["flows"][flow.template]["rate"]).strip()
         used = [parameter for parameter in symbols([flow.rate]) if parameter in self.values]
-        return model.document.place("flows", flow.name).error(
+        return model.document.place("flows", flow.template).error(
             f'the flow "{flow.name}" goes on when {flow.source} is empty, and takes {name} below 0 on day'
             f" {day}.{self._at(draw, used)}",
             f'Cap its rate, so that it slows as {flow.source} runs out: rate = "min({rate}, 1)".',
@@ -204,18 +233,21 @@ class Draws:
         model, days = self.model, np.arange(next(iter(state.values())).shape[1])
         rates = [flow.rate for flow in model.flows]
         scope = self.scope(model.expressions, days) | {name: np.maximum(x, 0) for name, x in state.items()}
-        checks = [(("initial", name), "initial value", model.initial[name], x[:, :1]) for name, x in state.items()]
+        checks: list[tuple[str, Named, str, Node, Any]] = [
+            ("initial", model.parts[name], "initial value", model.initial[name], x[:, :1]) for name, x in state.items()
+        ]
         for flow, rate in zip(model.flows, evaluate(rates, scope), strict=True):
-            checks.append((("flows", flow.name), "rate", flow.rate, rate))
-        for name, series in model.series.items():
-            for kind, node in (("fraction", series.fraction), ("delay", series.delay)):
-                checks += [(("observe", name), kind, node, evaluate([node], scope)[0])] if node else []
-        for key, kind, node, result in checks:
+            checks.append(("flows", flow, "rate", flow.rate, rate))
+        for series in model.series.values():
+            shares = [("fraction", node) for node in (series.fraction, *series.weights)]
+            for kind, node in (*shares, ("delay", series.delay), ("delay's sd", series.delay_sd)):
+                checks += [("observe", series, kind, node, evaluate([node], scope)[0])] if node else []
+        for section, named, kind, node, result in checks:
             result = np.broadcast_to(result, (len(self), np.shape(result)[-1] if np.ndim(result) else 1))
             for draw, day in np.argwhere(result < -1e-9)[:1]:
                 used = [name for name in symbols([node]) if name in self.values]
-                raise model.document.place(*key).error(
-                    f'the {kind} of "{key[1]}" is negative ({result[draw, day]:.4g}) on day'
+                raise model.document.place(section, named.template).error(
+                    f'the {kind} of "{named.name}" is negative ({result[draw, day]:.4g}) on day'
                     f" {day}.{self._at(draw, used)}",
                     "Change the values, the priors or the population so that it stays at or above 0.",
                 )

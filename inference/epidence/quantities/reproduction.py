@@ -37,7 +37,7 @@ class Matrices:
 def circulating(draws: Draws, flows: Sequence[Flow]) -> tuple[str, ...]:
     """The infected states that can ever be filled. If none that spreads can, as without a first case, all of them."""
     model = draws.model
-    empty = {name for name, x in draws.initial_state().items() if not x.any()}
+    empty = {name for name, x in draws.stated_state().items() if not x.any()}
     empty |= {name for name, x in draws.values.items() if not x.any() and not np.any(draws.daily.get(name, 0))}
     return _circulating(tuple(flows), model.structure.infected, frozenset(empty))
 

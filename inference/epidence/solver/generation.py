@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from epidence.language.calculus import pullback
-from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, dependants, ordered, symbol, symbols
+from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, dependants, halves, ordered, symbol, symbols
 from epidence.solver.system import TODAY_PREFIX, System
 
 FORWARD_SIGNATURE, ADJOINT_SIGNATURE = "ppiipppi", "ppiippppp"
@@ -84,6 +84,8 @@ class _Writer:
     def _text(node: Node, args: list[str]) -> str:
         if node.op == "number":
             return f"({node.value!r})" if node.value < 0 else repr(node.value)
+        if node.op == "dot":
+            return f"({' + '.join(f'{a} * {b}' for a, b in zip(*halves(args), strict=True))})"
         return _TEMPLATES[node.op].format(*args) if node.op in _TEMPLATES else f"{node.op}({', '.join(args)})"
 
     def open(self, name: str, arguments: str) -> None:
@@ -257,14 +259,12 @@ def rates_source(system: System) -> str:
     return "\n".join([*w.lines, f"    return [{', '.join(texts)}]", ""])
 
 
-def pace_source(system: System, in_lanes: bool = False) -> str:
+def pace_source(system: System) -> str:
     """The fastest rate at which any state empties, from the initial state, at the first and the last day's rates."""
     w = _Writer(system)
-    w.open("pace", "p*, v*, days, result*" if in_lanes else "p*, v*, days, steps")
+    w.open("pace", "p*, v*, days, steps")
     w.line(*(f"{w.names[node]} = {text}" for node, text in zip(w.states, w.compute(system.initial), strict=True)))
     w.line("fastest = 0.0", "for end in range(2):", "t = middle = end * days * 1.0")
     w.line(*(f"{w.names[node]} = v[end * days * {len(w.today)} + {j}]" for j, node in enumerate(w.today)))
     w.line(*(f"fastest = max(fastest, {text})" for text in w.compute(list(dict.fromkeys(system.exits)))))
-    w.depth = 1
-    w.line(*["result[0] = fastest"] * in_lanes)
-    return w.source("0.0" if in_lanes else "fastest")
+    return w.source("fastest")

@@ -27,10 +27,13 @@ class Growth:
         half = (a - d) * number(0.5)
         return (a + d) * number(0.5) + apply("sqrt", apply("max", half * half + b * c, ZERO))
 
-    def value(self, values: Mapping[str, Any]) -> float:
-        matrix = np.zeros((self.size, self.size))
-        matrix[tuple(zip(*self.entries, strict=True))] = evaluate(list(self.entries.values()), values)
-        return float(np.linalg.eigvals(np.nan_to_num(matrix)).real.max())
+    def value(self, values: Mapping[str, Any]) -> Any:
+        """Symbols may be arrays, which broadcast."""
+        entries = evaluate(list(self.entries.values()), values)
+        matrix = np.zeros((*np.broadcast_shapes(*map(np.shape, entries)), self.size, self.size))
+        for (row, column), entry in zip(self.entries, entries, strict=True):
+            matrix[..., row, column] = entry
+        return np.linalg.eigvals(np.nan_to_num(matrix)).real.max(axis=-1)
 
 
 def balance(growth: Node, delay: Node) -> Node:

@@ -14,38 +14,40 @@ from epidence.compiling import lanes, simd
 from epidence.compiling.native import Native, compiled, inline
 from epidence.compiling.threads import in_chunks
 from epidence.solver import batch, generation, growth
+from epidence.solver.delays import Delays
 from epidence.solver.system import System
 
 type Array = NDArray[np.float64]
-
-# Below this many draws, compiling the kernel for SIMD lanes would cost more than it saves.
-_FEWEST_FOR_LANES = 256
 
 _FUNCTIONS: dict[str, Any] = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
 _FUNCTIONS |= {"zeros": np.zeros, "solve_growth": growth.solve_growth, "view": inline(lambda x: x), "WIDTH": 1}
 
 
 class Kernel:
+    """`forward_source` differs between any two kernels that differ."""
+
     def __init__(self, system: System) -> None:
-        self.system = system
-        self.forward_source = generation.forward_source(system)
-        self.tape_width = generation.tape_width(system)
+        self.system, self._delays = system, Delays(system)
+        self._forward_source = generation.forward_source(self._delays.inner)
+        self.forward_source = self._forward_source + self._delays.description
+        self.tape_width = generation.tape_width(self._delays.inner) + self._delays.tape_width
+        self._entries: dict[tuple[str, int], Native] = {}
 
     @cached_property
     def adjoint_source(self) -> str:
-        return generation.adjoint_source(self.system)
+        return generation.adjoint_source(self._delays.inner)
 
-    @cached_property
+    @property
     def forward(self) -> Native:
-        return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE)
+        return self._entry("forward", 1)
 
-    @cached_property
+    @property
     def adjoint(self) -> Native:
-        return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE)
+        return self._entry("adjoint", 1)
 
-    @cached_property
+    @property
     def pace(self) -> Native:
-        return _from_source(generation.pace_source(self.system), "pace", "ppii")
+        return self._entry("pace", 1)
 
     @property
     def has_lanes(self) -> bool:
@@ -54,14 +56,25 @@ class Kernel:
 
     def forward_in_lanes(self, width: int = lanes.WIDTH) -> Native:
         """As `forward`, with `width` draws alternating in every array."""
-        return _from_source(self.forward_source, "forward", generation.FORWARD_SIGNATURE, width)
+        return self._entry("forward", width)
 
     def adjoint_in_lanes(self, width: int = lanes.WIDTH) -> Native:
-        return _from_source(self.adjoint_source, "adjoint", generation.ADJOINT_SIGNATURE, width)
+        return self._entry("adjoint", width)
 
-    def pace_in_lanes(self, width: int = lanes.WIDTH) -> Native:
-        """(constants, daily, days, where to write each lane's pace)."""
-        return _from_source(generation.pace_source(self.system, in_lanes=True), "pace", "ppip", width)
+    def _entry(self, name: str, width: int) -> Native:
+        if (name, width) not in self._entries:
+            inner = self._inner(name, width)
+            self._entries.setdefault(
+                (name, width), inner if name == "pace" else self._delays.around(inner, name, width)
+            )
+        return self._entries[name, width]
+
+    def _inner(self, name: str, width: int) -> Native:
+        if name == "forward":
+            return _from_source(self._forward_source, name, generation.FORWARD_SIGNATURE, width)
+        if name == "adjoint":
+            return _from_source(self.adjoint_source, name, generation.ADJOINT_SIGNATURE, width)
+        return _from_source(generation.pace_source(self._delays.inner), name, "ppii")
 
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
@@ -90,8 +103,7 @@ class Kernel:
         out = np.empty((count, days + 1, len(self.system.outputs)))
         steps = np.zeros(count)
         entry = batch.entry()
-        alone = count < _FEWEST_FOR_LANES or not self.has_lanes
-        forward, width = (self.forward, 1) if alone else (self.forward_in_lanes(), lanes.WIDTH)
+        forward, width = (self.forward_in_lanes(), lanes.WIDTH) if self.has_lanes else (self.forward, 1)
         sizes = (days, least, constants.shape[1], daily.shape[2], states.shape[2], out.shape[2])
 
         def work(part: slice) -> None:

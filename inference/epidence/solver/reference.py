@@ -5,18 +5,28 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from epidence.language.covariates import COVARIATE_PREFIX
 from epidence.language.expression import SWITCH_TIME, TIME, evaluate, ordered
 from epidence.solver import timing
+from epidence.solver.delays import Delays
 from epidence.solver.generation import rates_source
 from epidence.solver.kernel import Array, python_function
-from epidence.solver.system import TODAY_PREFIX, System
+from epidence.solver.system import INTERCEPT_PREFIX, TODAY_PREFIX, System
 
 
 def solve_adaptively(system: System, constants: Array, daily: Array, rtol: float = 1e-8) -> tuple[Array, Array]:
     """States and outputs on each day. They are NaN where the solver gives up."""
+    delays = Delays(system)
+    states, out = _solve(delays.inner, constants, daily, rtol)
+    return states, delays.applied(out)
+
+
+def _solve(system: System, constants: Array, daily: Array, rtol: float) -> tuple[Array, Array]:
     days, n = len(daily) - 1, len(system.states)
     values = dict(zip(system.constants, constants, strict=True))
     values |= {name: growth.value(values) for name, growth in system.growths.items()}
+    for name, intercept in zip(system.varying, daily[0], strict=True):
+        values |= {name.replace(INTERCEPT_PREFIX, COVARIATE_PREFIX): intercept} if INTERCEPT_PREFIX in name else {}
     least = timing.least_steps(system.curves, values, days)
     rates = python_function(rates_source(system), "rates")
     switches = evaluate(

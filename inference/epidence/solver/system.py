@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from epidence.language.calculus import driving, pullback
+from epidence.language.covariates import COVARIATE_PREFIX
 from epidence.language.expression import (
     ONE,
     SWITCH_TIME,
@@ -19,15 +19,15 @@ from epidence.language.expression import (
     total,
 )
 from epidence.language.model import WEEKLY_PERSISTENCE, Model
-from epidence.language.next_generation import next_generation
-from epidence.language.parser import BASELINE_PREFIX
-from epidence.language.structure.analysis import fillable
-from epidence.language.structure.network import emptied, reach
 from epidence.solver import timing
-from epidence.solver.growth import Growth, balance
+from epidence.solver.day_zero import DayZero
+from epidence.solver.growth import Growth
+from epidence.solver.reports import Delay, Echo, Reports
 
 INFECTIONS, STEERED = "all:infections", "steered:value"
 TODAY_PREFIX = "today:"
+# Through each day a covariate is intercept + slope × t. Both are daily values, after those of the parameters.
+INTERCEPT_PREFIX, SLOPE_PREFIX = "intercept:", "slope:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,8 @@ class System:
     a value of its own on each day. `exits` are the rates at which states empty. The solver stops at `breaks`,
     and must resolve `curves`. `growths` are the symbols in `initial` that stand for an eigenvalue. At the start
     of each day, a `steered` parameter's value is replaced by an expression in it and in the state.
+    An output that is `delayed` is given here as it is before its wait, and one with `echoes` without them.
+    `families` names what each state and output is a level of.
     """
 
     states: tuple[str, ...]
@@ -53,6 +55,9 @@ class System:
     curves: tuple[Node, ...]
     growths: Mapping[str, Growth]
     steered: Mapping[str, Node]
+    delayed: Mapping[str, Delay]
+    echoes: tuple[Echo, ...]
+    families: Mapping[str, str]
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -60,8 +65,9 @@ class System:
 
     @property
     def starting(self) -> list[Node]:
-        """Everything that day 0's state is computed from."""
-        return [*self.initial, *(entry for growth in self.growths.values() for entry in growth.entries.values())]
+        """Everything that day 0's state, and the reports that are on their way then, are computed from."""
+        grown = (entry for growth in self.growths.values() for entry in growth.entries.values())
+        return [*self.initial, *grown, *(node for delay in self.delayed.values() for node in delay)]
 
 
 def build_system(
@@ -70,7 +76,8 @@ def build_system(
     """With `steering`, the daily values of the model's steered parameter are its walk on infections, and the output
     STEERED holds the values that it takes.
     """
-    initial = dict(model.initial)
+    varying = [name for name in varying if name in model.parameters]
+    _check_waits(model, varying)
     derivatives = dict.fromkeys(model.compartments, ZERO)
     exits: dict[str, Node] = {}
     for flow in model.flows:
@@ -79,45 +86,36 @@ def build_system(
             derivatives[flow.source] -= flow.flux
         if flow.target:
             derivatives[flow.target] += flow.flux
-    fluxes = {flow.name: flow.flux for flow in model.flows}
-    counters: dict[str, Node] = {}
-    levels: dict[str, Node] = {}
-    growths: dict[str, Growth] = {}
-    corrected = model.document.rules > 1
-    for name, series in model.series.items():
-        signal = series.fraction * (series.level or total(fluxes[flow] for flow in series.flows))
-        if series.delay:
-            # Each stage is a first-order lag. Reports are kept as a queue, so that none is lost if the delay changes.
-            wait = series.delay / number(series.stages)
-            held, pace, leaving = wait if corrected and series.flows else ONE, ONE / wait, signal
-            steady, growth = _behind(model, signal, growths) if corrected else (signal, ZERO)
-            for stage in range(series.stages):
-                lagged, leaving = f"lagged{stage or ''}:{name}", steady + (leaving - steady) / balance(growth, wait)
-                initial[lagged], exits[lagged] = _on_day_0(model, [leaving * held])[0], pace
-                outflow = symbol(lagged) if held is ONE else symbol(lagged) * pace
-                derivatives[lagged] = (signal - outflow) * (pace if held is ONE else ONE)
-                signal = outflow
-        (levels if series.level else counters)[name] = signal
-    counters = _departures(model, counters) | counters
-    if "active" not in levels and {"confirmed", "removed"} <= set(counters):
-        initial["reported:active"] = symbol(BASELINE_PREFIX + "active")
-        derivatives["reported:active"] = counters["confirmed"] - counters["removed"]
-        levels["active"] = symbol("reported:active")
-    counters[INFECTIONS] = total(flow.flux for flow in model.flows if flow.name in model.structure.infections)
+    start = DayZero(model)
+    reports = Reports(start)
+    initial, derivatives, exits = (
+        start.state | reports.initial,
+        derivatives | reports.derivatives,
+        exits | reports.exits,
+    )
+    infecting = set(model.structure.infections)
+    counters = reports.counters | {INFECTIONS: total(flow.flux for flow in model.flows if flow.name in infecting)}
     counters |= integrals or {}
-
-    steered = {model.steered: _steering(model, model.steered, growths)} if steering and model.steered else {}
-    levels |= dict(zip([STEERED], map(symbol, steered), strict=False))
+    steered = {model.steered: _steering(start, model.steered)} if steering and model.steered else {}
+    levels = reports.levels | dict(zip([STEERED], map(symbol, steered), strict=False))
 
     moving = [*derivatives.values(), *counters.values(), *levels.values()]
-    taken = {*initial, TIME.name, SWITCH_TIME.name, *model.parameters, *growths}
-    grown = [entry for growth in growths.values() for entry in growth.entries.values()]
-    settings = [name for name in symbols([*initial.values(), *moving, *grown]) if name not in taken]
-    today = {name: symbol(TODAY_PREFIX + name) for name in varying}
+    grown = [entry for growth in start.growths.values() for entry in growth.entries.values()]
+    waits = [node for delay in reports.delayed.values() for node in delay]
+    used = dict.fromkeys(symbols([*initial.values(), *moving, *grown, *waits, *steered.values()]))
+    covariates = [name for name in model.covariates if COVARIATE_PREFIX + name in used]
+    lines = {
+        COVARIATE_PREFIX + name: _today(INTERCEPT_PREFIX + name) + _today(SLOPE_PREFIX + name) * TIME
+        for name in covariates
+    }
+    today = {name: _today(name) for name in varying} | lines
+    taken = {*initial, TIME.name, SWITCH_TIME.name, *model.parameters, *start.growths, *lines}
+    settings = [name for name in used if name not in taken and not name.startswith(TODAY_PREFIX)]
 
-    def daily(nodes: Mapping[str, Node]) -> dict[str, Node]:
-        return dict(zip(nodes, substitute(list(nodes.values()), today), strict=True))
+    def daily(nodes: Mapping[str, Node], values: Mapping[str, Node] = today) -> dict[str, Node]:
+        return dict(zip(nodes, substitute(list(nodes.values()), values), strict=True))
 
+    corrected = model.document.rules > 1
     return System(
         states=tuple(initial),
         initial=tuple(initial.values()),
@@ -127,69 +125,47 @@ def build_system(
         levels=daily(levels),
         constants=(*model.parameters, *settings),
         parameters=tuple(model.parameters),
-        varying=tuple(varying),
+        varying=(*varying, *(prefix + name for prefix in (INTERCEPT_PREFIX, SLOPE_PREFIX) for name in covariates)),
         breaks=tuple(substitute(timing.breaks(moving), today)) if corrected else (),
         curves=timing.curves(moving, list(map(symbol, initial))) if corrected else (),
-        growths=growths,
-        steered=steered,
+        growths=start.growths,
+        steered=daily(steered, lines),
+        delayed=reports.delayed,
+        echoes=tuple(reports.echoes),
+        families=_families(model) | reports.families,
     )
 
 
-def _on_day_0(model: Model, nodes: Sequence[Node]) -> list[Node]:
-    return substitute(nodes, {**model.initial, TIME.name: ZERO, SWITCH_TIME.name: ZERO})
+def _today(name: str) -> Node:
+    return symbol(TODAY_PREFIX + name)
 
 
-def _steering(model: Model, name: str, growths: dict[str, Growth]) -> Node:
+def _families(model: Model) -> dict[str, str]:
+    return {name: f"{model.parts[name].template}:{i}" for own in model.wholes.values() for i, name in enumerate(own)}
+
+
+def _check_waits(model: Model, varying: Sequence[str]) -> None:
+    for series in model.series.values():
+        used = symbols([series.delay, series.delay_sd]) if series.delay and series.delay_sd else []
+        for name in (name for name in used if name in (*varying, *model.compartments, TIME.name, SWITCH_TIME.name)):
+            raise model.document.place("observe", series.template).error(
+                f'the delay of "{series.template}" has an sd, so it cannot change in time, as'
+                f" {name.removeprefix('switch:')} does",
+                "Keep its mean and sd constant, or write it as delay = { mean = ..., stages = 3 }, which can change.",
+            )
+
+
+def _steering(start: DayZero, name: str) -> Node:
     """The parameter's value that, at the start of a day, puts the susceptible at the risk that the walk says.
 
     The walk is a multiple of day 0's risk, and starts out at day 0's growth rate, which fades as its own slopes do.
     """
-    infections = [flow for flow in model.flows if flow.infection and flow.source]
+    infections = [flow for flow in start.model.flows if flow.infection and flow.source]
     flux = total(flow.flux for flow in infections)
     risk = substitute([flux], {name: ONE})[0] / total(
         symbol(str(source)) for source in dict.fromkeys(f.source for f in infections)
     )
     days = number(-7 / math.log(WEEKLY_PERSISTENCE))
-    carried = apply("exp", _behind(model, flux, growths)[1] * days * (ONE - apply("exp", -TIME / days)))
-    today = {other: symbol(TODAY_PREFIX + other) for other, p in model.parameters.items() if p.walk}
-    return today[name] * carried * _on_day_0(model, [risk])[0] / substitute([risk], today)[0]
-
-
-def _behind(model: Model, signal: Node, growths: dict[str, Growth]) -> tuple[Node, Node]:
-    """The part of a signal that owes nothing to current infections, and day 0's growth rate of the infections behind
-    the rest. Adds to `growths`.
-    """
-    structure = model.structure
-    passing = {*structure.infected, *(str(flow.source) for flow in model.flows if flow.source in structure.homes)}
-    (steady,) = emptied([signal], passing)
-    feeding = [(f.target, name) for f in model.flows if f.target in passing for name in driving(f.flux, passing)]
-    behind = reach(driving(signal, passing), feeding)
-    seeded = {name for name, node in model.initial.items() if node is not ZERO}
-    filled = fillable(model.flows, seeded, set(structure.infected))
-    matrices = next_generation(model.flows, [name for name in structure.infected if name in behind & filled])
-    places = list(dict.fromkeys([*matrices.new, *matrices.movement]))
-    entries = [matrices.new.get(place, ZERO) - matrices.movement.get(place, ZERO) for place in places]
-    growth = Growth(len(matrices.compartments), dict(zip(places, _on_day_0(model, entries), strict=True)))
-    if (rate := growth.closed_form()) is None:
-        name = next((name for name, other in growths.items() if other == growth), f"growth:{len(growths)}")
-        growths[name], rate = growth, symbol(name)
-    return steady, rate
-
-
-def _departures(model: Model, counters: Mapping[str, Node]) -> dict[str, Node]:
-    """`removed` (confirmed − active) and `recovered`, as sums of flows, where the model implies them."""
-    if "recovered" in counters and "deaths" in counters:
-        return {"removed": counters["recovered"] + counters["deaths"]}
-    active = model.series.get("active")
-    if active is None or active.level is None or active.delay:
-        return {}
-    weights = pullback([(active.level, ONE)], [symbol(name) for name in model.compartments])
-    counted = {name: weight for name, weight in zip(model.compartments, weights, strict=True) if weight is not ZERO}
-    if len(set(counted.values())) != 1 or set(symbols(counted.values())) & {*model.compartments, TIME.name}:
-        return {}
-    scale = active.fraction * next(iter(counted.values()))
-    exits = [flow for flow in model.flows if flow.source in counted and flow.target not in counted]
-    found = {"removed": scale * total(flow.flux for flow in exits)}
-    if "deaths" in counters:
-        found["recovered"] = scale * total(f.flux for f in exits if f.name not in model.series["deaths"].flows)
-    return {name: node for name, node in found.items() if node is not ZERO}
+    carried = apply("exp", start.behind(flux)[1] * days * (ONE - apply("exp", -TIME / days)))
+    today = {other: _today(other) for other, p in start.model.parameters.items() if p.walk}
+    return today[name] * carried * start.value(risk) / substitute([risk], today)[0]
