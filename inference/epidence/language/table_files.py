@@ -3,6 +3,7 @@
 A file is wide if its header holds the levels of one dimension, and long if every dimension has a column of labels.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +15,15 @@ from typing import Any
 from epidence.errors import InputError, listing, suggestion
 from epidence.language.attachments import content_of
 from epidence.language.entries import Entry
-from epidence.surveillance.cells import is_number, measured_decimal_mark, parse_counts, text_of
+from epidence.surveillance.cells import is_missing, is_number, measured_decimal_mark, parse_counts, text_of
 from epidence.surveillance.dimensions import key_of
 from epidence.surveillance.strata import level_key
 from epidence.surveillance.tables import read_tables
-from epidence.surveillance.vocabulary import is_sum
+from epidence.surveillance.vocabulary import is_sum, words
 
-MAX_CELLS = 5_000_000
+MAX_CELLS, _HEAD = 5_000_000, 100
+# The words that head the labels of a matrix's columns, where a long file has them beside those of its rows.
+_SECOND = {"to", "destination", "dest", "target", "contact", "contacts", "contactee", "cnt", "column", "col"}
 
 type Row = tuple[int, list[Any]]
 type Figures = dict[tuple[str, ...], float]
@@ -97,7 +100,7 @@ def _grid(entry: Entry) -> Grid:
         width = max((len(cells) for _, cells in rows), default=0)
         if not 0 < width * len(rows) < MAX_CELLS:
             raise InputError(f"{label} has over {MAX_CELLS:,} cells, the limit" if rows else f"{label} is empty")
-    for above, (_, cells) in enumerate(rows[:-1][:100]):
+    for above, (_, cells) in enumerate(rows[:-1][:_HEAD]):
         if len(cells) == width - 1 and text_of(cells[0]) and all(len(row) == width for _, row in rows[above + 1 :]):
             cells.insert(0, "")  # R writes no name over its rows' names
     return Grid(table.label, [(line, cells + [""] * (width - len(cells))) for line, cells in rows], table.separator)
@@ -113,32 +116,57 @@ def _filled(row: Row) -> int:
     return sum(bool(text_of(cell)) for cell in row[1])
 
 
+def _usual(grid: Grid) -> int:
+    """How many cells most rows fill."""
+    counts = Counter(map(_filled, grid.rows[:_HEAD]))
+    return max(counts, key=lambda filled: (filled > 1 and counts[filled] > 1, counts[filled], filled))
+
+
 def _first_figures(grid: Grid) -> int:
     """The position of the first row with a number, titles aside."""
-    usual = Counter(map(_filled, grid.rows)).most_common(1)[0][0]
+    usual = _usual(grid)
     numbered = (i for i, row in enumerate(grid.rows) if _filled(row) >= usual - 1 and any(map(is_number, row[1])))
     return next(numbered, len(grid.rows))
+
+
+def _headed(grid: Grid, name: str) -> _Layout:
+    """Under the row that has a column's name, or else the first full row of the lines that run on to the figures."""
+    first = _first_figures(grid)
+    for at in range(min(first + 1, len(grid.rows), _HEAD)):
+        if _filled(grid.rows[at]) >= min(2, _usual(grid)) and _split(grid, at).named(name) is not None:
+            return _split(grid, at)
+    top = first = first if first < len(grid.rows) else min(1, len(grid.rows) - 1)
+    while top and (top == first or grid.rows[top - 1][0] == grid.rows[top][0] - 1):
+        top -= 1
+    full = [at for at in range(top, first) if _filled(grid.rows[at]) >= max(_usual(grid) - 1, 2)] or [first - 1]
+    # Of several, a later one is a second line of the header, unless it looks like a level whose figure is faulty.
+    faulty = (at for at in full[1:] if any(is_missing(c) or re.search(r"\d", text_of(c)) for c in grid.rows[at][1]))
+    return _split(grid, full[0] if next(faulty, None) else full[-1])
 
 
 def levels_in_file(entry: Entry) -> list[str]:
     """The labels in a column, in the order in which they first come."""
     grid, stated = _grid(entry), entry["column"].text()
-    usual = Counter(map(_filled, grid.rows[::-1])).most_common(1)[0][0]
-    full = [i for i, row in enumerate(grid.rows[:100]) if _filled(row) >= max(usual - 1, min(usual, 2))] or [0]
-    headed = (i for i in full if _split(grid, i).named(stated or entry.name) is not None)
-    last = max((i for i in full if i < _first_figures(grid) < len(grid.rows)), default=full[0])
-    layout = _split(grid, next(headed, last))
+    layout = _headed(grid, stated or entry.name)
     with entry.reading():
         at = layout.stated(stated) if stated else layout.named(entry.name)
-        if at is None and any(map(is_number, layout.header)) and layout.header[0]:
-            raise InputError(f'{grid.label} has no header. Add one, with "{entry.name}" over the levels')
     if at is None:
-        # A first column without a name may only number the rows.
         columns = [i for i in range(len(layout.header)) if any(map(text_of, layout.cells(i)))]
-        at = next((i for i in columns if layout.header[i] or not layout.holds_figures(i)), 0)
-    labels = (text_of(row[1][at]) for row in layout.body if _filled(row) >= min(usual, 2))
-    found = {_key(text): text for text in reversed(list(labels)) if text and not is_sum(text)}
-    return [text for text in dict.fromkeys(map(text_of, layout.cells(at))) if found.get(_key(text)) == text]
+        at = min(
+            columns,
+            key=lambda i: (layout.holds_figures(i), layout.holds_figures(i) and not layout.header[i]),
+            default=0,
+        )
+    body = list(layout.body)
+    while body and _filled(body[-1]) < min(_usual(grid), 2):  # footnotes
+        body.pop()
+    found: dict[str, str] = {}
+    for text in (text_of(cells[at]) for _, cells in body):
+        if text and not is_sum(text) and text != layout.header[at]:
+            found.setdefault(_key(text), text)
+    if not found:
+        raise entry.error(f"finds no level in {grid.label}", "List them in one column, under a header.")
+    return list(found.values())
 
 
 def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Figures:
@@ -188,9 +216,7 @@ def _wide(grid: Grid, dimensions: Sequence[_Dimension], subset: bool) -> list[Fo
 
 
 def _long(grid: Grid, dimensions: Sequence[_Dimension], subset: bool, stated: str, name: str) -> list[Found]:
-    first = _first_figures(grid)
-    above = [i for i in range(min(first + 1, len(grid.rows))) if stated and _split(grid, i).named(stated) is not None]
-    layout = _split(grid, above[-1] if above else first - 1)
+    layout = _headed(grid, stated or name)
     at = layout.stated(stated) if stated else layout.named(name)
     labels = _label_columns(layout, dimensions, set() if at is None else {at})
     if at is None:
@@ -216,10 +242,18 @@ def _label_columns(layout: _Layout, dimensions: Sequence[_Dimension], taken: set
                 f"{layout.grid.label} has the wrong shape, or other labels: no {'other ' * bool(found)}column holds"
                 f" the levels of {dimension.name} ({listing(dimension.levels, 8)}). Label rows and columns with them"
             )
-        # Of two columns for one dimension, the first is the rows', whatever their names.
-        alone = sum(other.name == dimension.name for other in dimensions) == 1
-        named = layout.named(dimension.name) if alone else None
-        found.append(max(counts, key=lambda i: (i == named and counts[i] > 0, counts[i], bool(layout.header[i]), -i)))
+        named = layout.named(dimension.name)
+        ranks = {
+            i: (
+                i == named and count > 0,
+                count,
+                bool(layout.header[i]),
+                _SECOND.isdisjoint(words(layout.header[i])),
+                -i,
+            )
+            for i, count in counts.items()
+        }
+        found.append(max(ranks, key=lambda i: ranks[i]))
     return found
 
 

@@ -25,7 +25,9 @@ def read_table(entry: Entry, arrays: Arrays) -> Array:
     else:
         figures = {cell: item.number() for cell, item in arrays.strata.spread(entry["values"], dimensions).items()}
     cells = list(itertools.product(*(arrays.strata.levels[name] for name in dimensions)))
-    if missing := [" and ".join(cell) for cell in cells if cell not in figures]:
-        hint = f"Give one for every level of {' and '.join(dimensions)}, or take the level out of [strata]."
+    if missing := [f"{entry.name}[{','.join(cell)}]" for cell in cells if cell not in figures]:
+        hint = (
+            f"Give one for every level of {' and '.join(dict.fromkeys(dimensions))}, or take the level out of [strata]."
+        )
         raise entry.error(f"has the wrong shape: there is no figure for {listing(missing, 5)}", hint)
     return Array(axes_of(dimensions), np.fromiter((number(figures[cell]) for cell in cells), np.object_).reshape(shape))
