@@ -100,9 +100,9 @@ def _grid(entry: Entry) -> Grid:
         width = max((len(cells) for _, cells in rows), default=0)
         if not 0 < width * len(rows) < MAX_CELLS:
             raise InputError(f"{label} has over {MAX_CELLS:,} cells, the limit" if rows else f"{label} is empty")
-    for above, (_, cells) in enumerate(rows[:-1][:_HEAD]):
-        if len(cells) == width - 1 and text_of(cells[0]) and all(len(row) == width for _, row in rows[above + 1 :]):
-            cells.insert(0, "")  # R writes no name over its rows' names
+    at, header = next((at, cells) for at, (_, cells) in enumerate(rows) if len(cells) >= max(width - 1, min(width, 2)))
+    if len(header) < width and text_of(header[0]) and all(len(cells) == width for _, cells in rows[at + 1 :]):
+        header.insert(0, "")  # R writes no name over its rows' names
     return Grid(table.label, [(line, cells + [""] * (width - len(cells))) for line, cells in rows], table.separator)
 
 
@@ -135,12 +135,22 @@ def _headed(grid: Grid, name: str) -> _Layout:
     for at in range(min(first + 1, len(grid.rows), _HEAD)):
         if _filled(grid.rows[at]) >= min(2, _usual(grid)) and _split(grid, at).named(name) is not None:
             return _split(grid, at)
+    down = [text_of(cells[0]) for _, cells in grid.rows[first + 1 :]]
+    if (
+        len(down) > 1
+        and set(map(text_of, grid.rows[first][1][1:])) <= set(down)
+        and is_number(down[0])
+        and not is_number(grid.rows[first][1][0])
+    ):
+        return _split(grid, first)  # a matrix whose levels are numbers
     top = first = first if first < len(grid.rows) else min(1, len(grid.rows) - 1)
     while top and (top == first or grid.rows[top - 1][0] == grid.rows[top][0] - 1):
         top -= 1
     full = [at for at in range(top, first) if _filled(grid.rows[at]) >= max(_usual(grid) - 1, 2)] or [first - 1]
     # Of several, a later one is a second line of the header, unless it looks like a level whose figure is faulty.
-    faulty = (at for at in full[1:] if any(is_missing(c) or re.search(r"\d", text_of(c)) for c in grid.rows[at][1]))
+    faulty = (
+        at for at in full[1:] if any(is_missing(c) or re.search(r"(?i)\d|^-?inf", text_of(c)) for c in grid.rows[at][1])
+    )
     return _split(grid, full[0] if next(faulty, None) else full[-1])
 
 
