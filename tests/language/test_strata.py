@@ -303,7 +303,7 @@ def test_any_value_gives_a_model_or_an_input_error(tmp_path_factory, place, valu
     try:
         assert load_model(folder / "odd.toml").flows
     except InputError as error:
-        assert "toml" in str(error)  # noqa: PT017
+        assert "toml" in str(error)
 
 
 @pytest.mark.parametrize("name", ["seird-ages", "seir-patches"])

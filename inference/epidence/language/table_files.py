@@ -252,16 +252,11 @@ def _label_columns(layout: _Layout, dimensions: Sequence[_Dimension], taken: set
                 f"{layout.grid.label} has the wrong shape, or other labels: no {'other ' * bool(found)}column holds"
                 f" the levels of {dimension.name} ({listing(dimension.levels, 8)}). Label rows and columns with them"
             )
-        named = layout.named(dimension.name)
+        named, again = layout.named(dimension.name), dimension.name in (one.name for one in dimensions[: len(found)])
         ranks = {
-            i: (
-                i == named and count > 0,
-                count,
-                bool(layout.header[i]),
-                _SECOND.isdisjoint(words(layout.header[i])),
-                -i,
-            )
+            i: (i == named and count > 0, count, bool(text), _SECOND.isdisjoint(words(text)) != again, -i)
             for i, count in counts.items()
+            for text in [layout.header[i]]
         }
         found.append(max(ranks, key=lambda i: ranks[i]))
     return found
