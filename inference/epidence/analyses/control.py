@@ -89,15 +89,14 @@ class ControlProblem:
         """The expected cost and, if asked, the costates' term of the Hamiltonian's slope [day, control]."""
         weights = np.zeros((self.first + self.days + 1, len(self.kernel.system.outputs)))
         weights[self.first + 1 :, self.kernel.system.outputs.index(BURDEN)] = 1 / len(self.planners)
+        columns = [self.kernel.system.varying.index(name) for name in self.names]
         burden, pull = 0.0, np.zeros(controls.shape)
         for constants, daily in zip(
             *self._under(self.planners, controls).inputs(self.kernel, self.first + self.days), strict=True
         ):
             burden += float((self.kernel.solve(constants, daily, self.steps)[1] * weights).sum())
             if slopes:
-                pull += self.kernel.pullback(constants, daily, self.steps, weights)[1][
-                    self.first : -1, -len(self.names) :
-                ]
+                pull += self.kernel.pullback(constants, daily, self.steps, weights)[1][self.first : -1, columns]
         return burden + self.spending(controls), pull
 
     def optimise(self, name: str, bounds: Array, most_sweeps: int) -> Plan:

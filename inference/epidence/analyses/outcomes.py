@@ -7,8 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from epidence.errors import InputError, suggestion
+from epidence.language.document import Place
 from epidence.language.expression import Node, total
 from epidence.language.model import Model
+from epidence.language.overrides import parameters_named
 from epidence.language.priors import Array
 from epidence.quantities.derived import check_people
 from epidence.quantities.draws import Draws, Paths, interval
@@ -77,8 +79,7 @@ def summarised(values: Array) -> dict[str, float]:
 
 
 def check_parameter(model: Model, name: str) -> None:
-    if name not in (known := [*model.copies, *model.parameters]):
-        raise InputError(f'{model.name} has no parameter "{name}". {suggestion(name, known)}')
+    levels_of(model, name)
     if name in spreads(model):
         raise InputError(f"{name} is only part of a prior: it is in no rate. Change the pool's levels instead.")
 
@@ -88,8 +89,10 @@ def spreads(model: Model) -> set[str]:
 
 
 def levels_of(model: Model, name: str) -> tuple[str, ...]:
-    """The parameters that a name stands for: all its levels, or itself."""
-    return model.copies.get(name, (name,))
+    """The parameters that a name stands for: all its levels, some of them, or itself."""
+    if base_name(name) not in (known := [*model.copies, *model.parameters]):
+        raise InputError(f'{model.name} has no parameter "{name}". {suggestion(name, map(base_name, known))}')
+    return parameters_named(model, name, Place(model.name))
 
 
 def fixed(draws: Draws, values: Mapping[str, Array]) -> Draws:
@@ -108,7 +111,11 @@ def ranges_of(model: Model, stated: Mapping[str, tuple[float, float]]) -> dict[s
                 f"The range of {name}, {low:g} to {high:g}, is empty. Give the lower end first: --range {name}=0.1:0.5."
             )
     # A name that stands for levels moves them all together, and only if the user gives it a range.
-    skipped = {*model.copies, *spreads(model), *(level for name in stated for level in model.copies.get(name, ()))}
+    skipped = {
+        *model.copies,
+        *spreads(model),
+        *(level for name in stated for level in levels_of(model, name) if level != name),
+    }
     own = {name: limits for name, p in model.parameters.items() if (limits := stated.get(name, p.range))}
     return {name: limits for name, limits in own.items() if name not in skipped} | dict(stated)
 

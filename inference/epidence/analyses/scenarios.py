@@ -17,9 +17,11 @@ from epidence.language.document import Document, Place, parse_document
 from epidence.language.entries import Entry
 from epidence.language.expression import Node, evaluate, number, substitute, symbol, symbols
 from epidence.language.model import Model
+from epidence.language.overrides import parameters_named
 from epidence.language.parser import parse_expression
 from epidence.language.priors import Array
 from epidence.quantities.draws import Draws, kernel_for
+from epidence.surveillance.counts import base_name
 
 BASELINE = "baseline"
 _NAME = r"\w+(?:\[[^\]]*\])?"
@@ -96,18 +98,22 @@ def _change(entry: Entry, model: Model, first: int) -> dict[str, Node]:
     text = str(entry.value).strip().replace("−", "-")
     with entry.document.place(*entry.key).reading(entry.subject):
         if percent := re.fullmatch(r"([-+].+)%", text):
-            node = symbol(entry.name) * (number(1) + parse_expression(percent[1]) / number(100))
+            node = symbol(base_name(entry.name)) * (number(1) + parse_expression(percent[1]) / number(100))
         elif text.endswith("%"):
             raise InputError(f'write "+{text}" or "-{text}" for a change, or a plain number for a new value')
         else:
-            node = symbol(entry.name) * parse_expression(text[1:]) if text.startswith("*") else parse_expression(text)
+            node = (
+                symbol(base_name(entry.name)) * parse_expression(text[1:])
+                if text.startswith("*")
+                else parse_expression(text)
+            )
     known, spreads = [*model.copies, *model.parameters], outcomes.spreads(model)
-    for name in (entry.name, *symbols([node])):
+    for name in (base_name(entry.name), *symbols([node])):
         if name not in known:
             raise entry.error(f'uses "{name}", which is not a parameter of {model.name}', suggestion(name, known))
     if entry.name in spreads:
         raise entry.error("is only part of a prior, so it changes nothing", "Change the pool's levels instead.")
-    names = outcomes.levels_of(model, entry.name)
+    names = parameters_named(model, entry.name, entry.document.place(*entry.key))
     if first and not set(names) & set(symbols(model.running)):
         raise entry.error("is in no rate, so it cannot change from a later day", "Leave out the date.")
     return {name: substitute([node], _at_level(entry, model, node, name))[0] for name in names}

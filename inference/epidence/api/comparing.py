@@ -58,7 +58,7 @@ def compare(
         population: The number of people. By default, that of the data or of the model.
         series: Fit only these series. By default, those that every model explains.
         disease: Give every model the periods and delays of this disease, such as "covid-19".
-        sampler: "nuts", or "smc", which is slower but copes with several modes.
+        sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         seed: The same seed gives the same draws. By default one is chosen and recorded.
         future: Work out the leave-future-out score, which needs refits.

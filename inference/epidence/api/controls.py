@@ -11,7 +11,7 @@ from epidence.analyses.control import NO_CONTROL, ControlProblem, Plan, incremen
 from epidence.api import inputs
 from epidence.api.analysis import Analysis
 from epidence.api.commands import command_line
-from epidence.api.subjects import ANALYSED_DRAWS, Adjustments, Subject, draws_of, named
+from epidence.api.subjects import ANALYSED_DRAWS, Adjustments, Subject, assumed, draws_of, named
 from epidence.reporting import wording
 from epidence.reporting.analysis_figures import control_figure
 
@@ -89,6 +89,7 @@ def control(
         else f"Every sweep converged, to a relative {gap:.1g} of the cost or better."
     )
     lines.append("IAR, ACER and ICER count infections averted; the outcomes table has them for person-days too.")
+    lines += assumed(draws, problem.first + problem.days)
     schedule = pd.DataFrame(
         {"strategy": strategy, "day": problem.first + day, "control": name, "value": value}
         for strategy, plan in plans.items()

@@ -105,18 +105,19 @@ def _posterior[D: "Density"](
     from epidence.sampling import time_limit
     from epidence.sampling.bridge import bridge_evidence
     from epidence.sampling.nuts import sample_nuts
-    from epidence.sampling.smc import sample_smc
 
     began = time.perf_counter()
     with deadline.within(_time_to_sample(density, sampling, started)):
-        if sampling.sampler == "nuts":
-            sample, reshaping = sample_nuts(density, sampling, progress)
-        else:
+        if sampling.sampler == "smc":
+            from epidence.sampling.smc import sample_smc  # it brings in PyMC, which takes seconds
+
             sample = sample_smc(density, sampling, progress)
+        else:
+            sample, reshaping = sample_nuts(density, sampling, progress)
     drawn = time.perf_counter()
     progress("Summarising", 1)
     unfinished = any((concern.kind, concern.severity) == (time_limit.KIND, "fail") for concern in sample.concerns)
-    if sampling.sampler == "nuts" and not unfinished:
+    if sampling.sampler != "smc" and not unfinished:
         estimate, error = bridge_evidence(sample, reshaping, sampling.seed)
         if np.isfinite(estimate + error):
             sample.record.update(log_evidence=estimate, log_evidence_se=error, log_evidence_method="bridge")
@@ -172,7 +173,7 @@ def fit(
         set: Parameters to fix, as numbers or expressions.
         priors: Priors by parameter, as in {"beta": "Gamma(2, 4)"}.
         vary: Rates that may change over time, each as a random walk.
-        sampler: "nuts", or "smc", which is slower but copes with several modes.
+        sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         max_minutes: Stop by then, and keep the draws that there are, with their verdict. By default, no limit.
         seed: The same seed gives the same draws. By default one is chosen and recorded.

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from epidence.errors import InputError, suggestion
 from epidence.files import PathLike
-from epidence.language.loading import changed, load_model
+from epidence.language.loading import load_model
 from epidence.language.model import Model, Series
+from epidence.language.overrides import changed
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data, Source
 from epidence.surveillance.repair_names import chosen_repairs

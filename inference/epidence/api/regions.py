@@ -86,7 +86,7 @@ def fit_regions(
         set: Parameters to fix, as numbers or expressions.
         priors: Priors by parameter, as in {"beta": "Gamma(2, 4)"}.
         vary: Rates that may change over time, each as a random walk.
-        sampler: "nuts", or "smc", which is slower but copes with several modes.
+        sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         max_minutes: Stop each region's fit by then, and keep the draws that there are. By default, no limit.
         seed: Each region's seed comes from this and its name. By default, that of `out`, or a new one.

@@ -15,6 +15,7 @@ from epidence.api.inputs import Ranges
 from epidence.api.subjects import Adjustments, Subject, any_population, assumed, doubts, draws_of, named
 from epidence.errors import InputError
 from epidence.reporting import analysis_figures as figures
+from epidence.surveillance.counts import base_name
 
 
 def sensitivity(
@@ -61,7 +62,8 @@ def sensitivity(
         sampled = draws.thinned(samples)
         design, notes = ranks.from_posterior(sampled, over_time=output not in model.reproduction)
     else:
-        held = {own for name in adjustments.get("set") or {} for own in (name, *outcomes.levels_of(model, name))}
+        given = [name for name in adjustments.get("set") or {} if base_name(name) in (*model.parameters, *model.copies)]
+        held = {own for name in given for own in (name, *outcomes.levels_of(model, name))}
         stated = {name: limits for name, limits in stated.items() if name not in held}
         design = ranks.latin_hypercube(stated, samples, inputs.chosen_seed(seed)) if stated else {}
         sampled = outcomes.over(draws, design) if design else draws

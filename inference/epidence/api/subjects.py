@@ -1,7 +1,6 @@
 """A model or a run as the draws that an analysis works on."""
 
 import dataclasses
-import datetime as dt
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
@@ -10,9 +9,12 @@ import numpy as np
 
 from epidence.errors import InputError
 from epidence.files import PathLike
-from epidence.language.loading import bundled_models, changed, load_model
+from epidence.language.document import Place
+from epidence.language.loading import bundled_models, load_model
+from epidence.language.overrides import changed, parameters_named
 from epidence.quantities.draws import Draws, Setting, When, as_date, check_population
 from epidence.quantities.reproduction import named_number
+from epidence.surveillance.counts import base_name
 
 if TYPE_CHECKING:
     from epidence.api.run import Run
@@ -48,8 +50,7 @@ def doubts(result: "Result | None") -> list[str]:
 
 def assumed(draws: Draws, days: int) -> list[str]:
     """What is assumed of each covariate that ends before the last day."""
-    last = (draws.setting.start or dt.date.min) + dt.timedelta(days)
-    lines = [own.assumption for own in draws.model.covariates.values() if own.dates[-1] < last]
+    lines = draws.assumptions(days)
     return lines if len(lines) <= _MOST_ASSUMED else [*lines[:3], f"So it is with {len(lines) - 3} more covariates."]
 
 
@@ -98,7 +99,8 @@ def draws_of(
     if population or start:
         raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
     draws, model = result.draws, changed(result.model, set)
-    names = [own for name in set or {} for own in model.copies.get(name, [name]) if own in model.parameters]
+    given = [name for name in set or {} if base_name(name) in (*model.parameters, *model.copies)]
+    names = [own for name in given for own in parameters_named(model, name, Place(f"--set {name}"))]
     fixed = {name: np.full(len(draws), model.parameters[name].value) for name in names}
     daily = {name: path for name, path in draws.daily.items() if name not in fixed}
     return dataclasses.replace(draws, values={**draws.values, **fixed}, daily=daily), result

@@ -40,7 +40,13 @@ Prior = Annotated[
     list[str] | None, Option(metavar="NAME=DIST", help='Give a parameter a prior, as in "beta=Gamma(2, 4)".')
 ]
 Vary = Annotated[list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")]
-Sampler = Annotated[str, Option(metavar="nuts|smc", help="SMC is slower, but copes with several modes.")]
+Sampler = Annotated[
+    str,
+    Option(
+        metavar="nuts|smc|nutpie",
+        help="SMC is slower, but copes with several modes. nutpie is a second NUTS, to check ours.",
+    ),
+]
 DrawCount = Annotated[int, Option("--draws", help="Draws a chain to begin with, or particles a run.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same draws. By default one is chosen and recorded.")]
 Column = Annotated[

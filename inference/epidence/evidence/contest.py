@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from epidence.errors import InputError, listing
-from epidence.language.checking import DEFAULT_DISPERSION, check_model
+from epidence.language.checking import check_model
 from epidence.language.document import Place
 from epidence.language.expression import symbols
 from epidence.language.model import DEFAULT_DISTRIBUTION, Model
+from epidence.language.series import DEFAULT_DISPERSION
 from epidence.posterior.observations import explained, grouped
 from epidence.posterior.problem import Problem
 from epidence.posterior.window import Choices, choose_window, pose

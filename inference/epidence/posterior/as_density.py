@@ -11,7 +11,7 @@ import numpy as np
 from epidence.compiling.target import Array, Target
 from epidence.errors import InputError
 from epidence.posterior import accuracy, watchlist
-from epidence.posterior.predictive import expected
+from epidence.posterior.predictive import contradiction
 from epidence.posterior.problem import Problem
 from epidence.posterior.unknowns import scale_name, scores_name, steps_name
 from epidence.sampling import sample
@@ -69,16 +69,7 @@ class ProblemDensity(Density):
         return {"solver": changes}, concerns
 
     def impossible(self) -> InputError:
-        problem = self.problem
-        rows, values = problem.observations.rows, problem.values(np.zeros((1, problem.size)))
-        means = expected(problem, values, problem.draws(values).solve(problem.observations.days))[0]
-        cause = ""
-        for index in np.flatnonzero((means <= 1e-250) & (rows["count"] > 0))[:1]:
-            row = rows.iloc[index]
-            cause = (
-                f" At the priors' medians the model expects no {row['series']} on"
-                f" {problem.observations.dates[index].date()}, where {row['count']:,.0f} are reported."
-            )
+        problem, cause = self.problem, contradiction(self.problem)
         return InputError(
             f"{problem.model.document.label}: no draw from the priors gives the data a finite likelihood.{cause}\n"
             "Check that [initial] starts some infection, and that no rate or fraction is fixed at 0."

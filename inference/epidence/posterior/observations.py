@@ -77,7 +77,7 @@ class Observations:
 
 
 def explained(system: System) -> list[str]:
-    return [name for name in system.outputs if name not in (INFECTIONS, "removed")]
+    return [name for name in system.outputs if name != INFECTIONS and base_name(name) != "removed"]
 
 
 def grouped(names: Sequence[str], among: Sequence[str] = ()) -> list[str]:

@@ -16,6 +16,7 @@ from epidence.posterior.tensors import stacked
 from epidence.posterior.unknowns import scale_name, scores_name, steps_name, trace_name, weekday_name
 from epidence.posterior.variation import slope_weights
 from epidence.quantities.derived import stored_name
+from epidence.quantities.draws import Draws
 from epidence.surveillance.counts import Counts
 
 
@@ -36,6 +37,7 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
     model, observations, unknowns = problem.model, problem.observations, problem.unknowns
     solution = Solution(problem, counts, tuple(unknowns.walks))
     system, days = solution.system, observations.days
+    point = Draws.at_point(model, problem.setting)
     with pm.Model() as built:
         values: dict[str, Any] = {
             name: parameter.value for name, parameter in model.parameters.items()
@@ -49,7 +51,7 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
         for pool, members in unknowns.pools.items():
             levels = member(values[pool.shared], values[pool.spread] * values[scores_name(pool)], pool.scale, pt.exp)
             values |= {name: pm.Deterministic(trace_name(name), levels[i]) for i, name in enumerate(members)}
-        given = [values[name] if name in values else problem.setting.value(name) for name in system.constants]
+        given = [values[name] if name in values else point.given(name) for name in system.constants]
         daily = pt.as_tensor(solution.daily)
         for name, walk in unknowns.walks.items():
             weights = slope_weights(walk, unknowns.vectors[steps_name(name)][1])

@@ -13,8 +13,8 @@ from epidence.errors import InputError, suggestion
 from epidence.language.checking import check_model
 from epidence.language.document import Place
 from epidence.language.expression import ordered, symbols
-from epidence.language.loading import changed
 from epidence.language.model import Model
+from epidence.language.overrides import changed
 from epidence.posterior.observations import Observations, explained
 from epidence.posterior.op import Solution, Solve
 from epidence.posterior.problem import Problem
@@ -41,7 +41,7 @@ def solved(
     counts = Counts(frame, frozenset(), "the PyMC model's data", dated=setting.start is not None)
     solution = Solution(Problem(model, observations, setting.population, steps), counts, varying)
     system, point = solution.system, Draws.at_point(model, setting)
-    fixed = {name: point.values[name][0] if name in point.values else setting.value(name) for name in system.constants}
+    fixed = {name: point.values[name][0] if name in point.values else point.given(name) for name in system.constants}
     if not initial:
         point.check_signs(point.initial_state())
     first = {name: tensor[0] if tensor.ndim else tensor for name, tensor in tensors.items()}

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from epidence.language.checking import DEFAULT_DISPERSION
 from epidence.language.model import DEFAULT_DISTRIBUTION, Model, Pool, Walk
 from epidence.language.priors import Array, Prior, parse_prior
+from epidence.language.series import DEFAULT_DISPERSION
 from epidence.posterior.distributions import DISTRIBUTIONS, Distribution
 from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import member
@@ -37,7 +37,8 @@ def weekday_name(series: str) -> str:
 
 
 def scale_name(parameter: str) -> str:
-    return f"{parameter}_walk_scale"
+    """All levels of a parameter share it."""
+    return f"{base_name(parameter)}_walk_scale"
 
 
 def steps_name(parameter: str) -> str:
@@ -72,7 +73,12 @@ class Unknowns:
             if parameter.pool:
                 pools.setdefault(parameter.pool, []).append(name)
         walks = {name: parameter.walk for name, parameter in model.parameters.items() if parameter.walk}
-        scalars |= {scale_name(name): walk.scale for name, walk in walks.items()}
+        for name, walk in walks.items():
+            if scalars.setdefault(scale_name(name), walk.scale) != walk.scale:
+                raise model.document.place("parameters", name).error(
+                    f'the walk of "{name}" has a scale of its own, but all levels share {scale_name(name)}',
+                    "Give every level's walk the same scale.",
+                )
         standard = parse_prior("Normal(mu=0, sigma=1)")
         vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
         vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}

@@ -227,11 +227,12 @@ def methods(result: Result) -> str:
         if observations.likelihood == "totals"
         else "increases between reports (or levels, for a series counted on the day)"
     )
+    walkers = f" (nutpie {versions['nutpie']}, PyMC {versions['pymc']})"
+    if record.get("walkers") == "epidence":
+        walkers = ", its step adapted within each orbit (Bou-Rabee, Carpenter, Kleppe and Liu 2025),"
     sampler = {
-        "nuts": f"The posterior was sampled with the No-U-Turn Sampler (nutpie {versions['nutpie']}, PyMC"
-        f" {versions['pymc']}) in"
-        f" {record['chains']} chains, giving {total:,} draws after warm-up, and diagnosed with ArviZ"
-        f" {versions['arviz']}.",
+        "nuts": f"The posterior was sampled with the No-U-Turn Sampler{walkers} in {record['chains']} chains, giving"
+        f" {total:,} draws after warm-up, and diagnosed with ArviZ {versions['arviz']}.",
         "smc": f"The posterior was sampled by sequential Monte Carlo (PyMC {versions['pymc']}) in {record['chains']}"
         " independent"
         f" runs of {record['draws']:,} particles.",
