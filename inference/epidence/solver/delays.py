@@ -7,7 +7,7 @@ import numpy as np
 from epidence.compiling.machine import bound
 from epidence.compiling.native import Native
 from epidence.solver import convolution
-from epidence.solver.generation import ADJOINT_SIGNATURE, FORWARD_SIGNATURE
+from epidence.solver.generation import SIGNATURES
 from epidence.solver.system import System
 
 
@@ -39,15 +39,14 @@ class Delays:
         if not self.tape_width:
             return inner
         outer = convolution.forward() if name == "forward" else convolution.adjoint()
-        signature = FORWARD_SIGNATURE if name == "forward" else ADJOINT_SIGNATURE
-        return bound(outer, signature, convolution.RECORD, self.fields | {"inner": inner, "width": width})
+        return bound(outer, SIGNATURES[name], convolution.RECORD, self.fields | {"inner": inner, "width": width})
 
     def applied(self, raw: np.ndarray) -> np.ndarray:
         """The system's outputs [day, output], from those of another solver of the inner system."""
         if not self.tape_width:
             return raw
         outer = bound(
-            convolution.forward(), FORWARD_SIGNATURE, convolution.RECORD, self.fields | {"inner": 0, "width": 1}
+            convolution.forward(), SIGNATURES["forward"], convolution.RECORD, self.fields | {"inner": 0, "width": 1}
         )
         out = np.empty((len(raw), len(self.system.outputs)))
         outer(0, 0, len(raw) - 1, 0, np.ascontiguousarray(raw), out, 0, 0)

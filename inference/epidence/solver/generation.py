@@ -15,7 +15,7 @@ from epidence.language.calculus import pullback
 from epidence.language.expression import SWITCH_TIME, TIME, ZERO, Node, dependants, halves, ordered, symbol, symbols
 from epidence.solver.system import TODAY_PREFIX, System
 
-FORWARD_SIGNATURE, ADJOINT_SIGNATURE = "ppiipppi", "ppiippppp"
+SIGNATURES = {"forward": "ppiipppi", "adjoint": "ppiippppp", "pace": "ppii"}
 
 _TEMPLATES = {
     "add": "{} + {}",

@@ -15,6 +15,7 @@ from epidence.compiling.native import Native, compiled, inline
 from epidence.compiling.threads import in_chunks
 from epidence.solver import batch, generation, growth
 from epidence.solver.delays import Delays
+from epidence.solver.loops.layout import Looped, has_loops
 from epidence.solver.system import System
 
 type Array = NDArray[np.float64]
@@ -24,13 +25,16 @@ _FUNCTIONS |= {"zeros": np.zeros, "solve_growth": growth.solve_growth, "view": i
 
 
 class Kernel:
-    """`forward_source` differs between any two kernels that differ."""
+    """`forward_source` differs between any two kernels that differ. By default, one is `looped` if it has many levels."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, looped: bool | None = None) -> None:
         self.system, self._delays = system, Delays(system)
-        self._forward_source = generation.forward_source(self._delays.inner)
+        inner = self._delays.inner
+        self._looped = Looped(inner) if (has_loops(inner) if looped is None else looped) else None
+        self._forward_source = self._looped.description if self._looped else generation.forward_source(inner)
         self.forward_source = self._forward_source + self._delays.description
-        self.tape_width = generation.tape_width(self._delays.inner) + self._delays.tape_width
+        self.tape_width = self._looped.tape_width if self._looped else generation.tape_width(inner)
+        self.tape_width += self._delays.tape_width
         self._entries: dict[tuple[str, int], Native] = {}
 
     @cached_property
@@ -51,8 +55,8 @@ class Kernel:
 
     @property
     def has_lanes(self) -> bool:
-        """Whether several draws can be solved at once. Breaks take branches, which lanes cannot."""
-        return not self.system.breaks
+        """Whether several draws can be solved at once. Breaks take branches, and loops use the lanes for levels."""
+        return not (self.system.breaks or self._looped)
 
     def forward_in_lanes(self, width: int = lanes.WIDTH) -> Native:
         """As `forward`, with `width` draws alternating in every array."""
@@ -70,11 +74,11 @@ class Kernel:
         return self._entries[name, width]
 
     def _inner(self, name: str, width: int) -> Native:
-        if name == "forward":
-            return _from_source(self._forward_source, name, generation.FORWARD_SIGNATURE, width)
-        if name == "adjoint":
-            return _from_source(self.adjoint_source, name, generation.ADJOINT_SIGNATURE, width)
-        return _from_source(generation.pace_source(self._delays.inner), name, "ppii")
+        if self._looped:
+            return self._looped.entry(name, generation.SIGNATURES[name])
+        if name == "pace":
+            return _from_source(generation.pace_source(self._delays.inner), name, width)
+        return _from_source(self._forward_source if name == "forward" else self.adjoint_source, name, width)
 
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:
         """States, outputs and tape for one set of constants, at a fixed number of steps a day."""
@@ -127,9 +131,9 @@ def python_function(source: str, name: str, functions: Mapping[str, Any] = _FUNC
     return namespace[unique]
 
 
-def _from_source(source: str, name: str, signature: str, width: int = 1) -> Native:
+def _from_source(source: str, name: str, width: int) -> Native:
     source, functions = f"{source}# {width} lanes\n", _FUNCTIONS | (lanes.functions(width) if width > 1 else {})
-    return compiled(lambda: python_function(source, name, functions), signature, source + _called())
+    return compiled(lambda: python_function(source, name, functions), generation.SIGNATURES[name], source + _called())
 
 
 @cache
