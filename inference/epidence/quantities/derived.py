@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from epidence.errors import InputError, listing
+from epidence.language.expression import total
 from epidence.language.model import Model
 from epidence.language.next_generation import next_generation
 from epidence.language.numbers import WHO, carriers
@@ -13,8 +14,9 @@ from epidence.quantities import reproduction
 from epidence.quantities.disease_free import described
 from epidence.quantities.draws import Draws, Paths
 from epidence.quantities.fates import fates
-from epidence.solver.kernel import Array
-from epidence.solver.system import INFECTIONS
+from epidence.quantities.levels import division
+from epidence.solver.kernel import Array, Kernel
+from epidence.solver.system import INFECTIONS, build_system
 
 MEANINGS = {
     "R_start": "on day 0, with that day's susceptibles and rates",
@@ -33,6 +35,7 @@ MEANINGS = {
 }
 WHO_ARE_PEOPLE = "the flows do not show which compartments hold people. List them at the top, as in people = [...]"
 
+_DRAWS_AT_ONCE = 512
 _NO_SUSCEPTIBLES = "no compartment holds the susceptible. Add one, and let infection flow from it"
 
 
@@ -49,12 +52,14 @@ def conditions(draws: Draws, swept: bool = False) -> dict[str, str]:
         stepwise += f", as is one among {listing(animals, 6)} alone"
     if structure.people and not structure.people & set(spreading):
         notes += f"; it is that among {listing(spreading, 6)}, as people do not pass infection on"
+    if division(model, model.flows).apart:
+        notes += "; the highest of the levels, which do not meet"
     case = (
         "a person" if structure.people else listing((name for name in spreading if name in (structure.side or ())), 6)
     )
     labels = dict(MEANINGS) | {name: MEANINGS[name] + notes + stepwise for name in ("R_start", "R_end")}
     labels["attack_rate"] += f"; {people}" if (people := named_people(model)) else ""
-    named = {}
+    named, basic = {}, ""
     for name, number in model.reproduction.items():
         text = (
             number.conditions.replace(WHO, described(some, number, swept))
@@ -63,7 +68,20 @@ def conditions(draws: Draws, swept: bool = False) -> dict[str, str]:
         )
         cycle = f"cases in {'people' if structure.people else case} from one in {case}, also through {between}: "
         named[name] = cycle + text + notes if number.cycle else text + notes + stepwise
-    return named | labels
+        basic = text + stepwise if name == "R0" else basic
+    return named | labels | _level_conditions(model, basic)
+
+
+def _level_conditions(model: Model, basic: str) -> dict[str, str]:
+    found = {}
+    numbers = (("R0", model.reproduction["R0"].flows, basic), ("R_end", model.flows, MEANINGS["R_end"]))
+    for name, flows, text in numbers:
+        levels = division(model, flows)
+        for label in levels.levels:
+            own = f"in {label[1:-1]}" + ("" if levels.apart else " alone, without what passes to or from other levels")
+            found[name + label] = f"{own}; {text}"
+    rates = division(model, model.flows).levels
+    return found | {f"attack_rate{label}": f"in {label[1:-1]}; {MEANINGS['attack_rate']}" for label in rates}
 
 
 def _reservoir(model: Model) -> list[str]:
@@ -79,15 +97,23 @@ def stored_name(model: Model, name: str) -> str:
     return f"{name}_parameter" if name in (*model.reproduction, *MEANINGS, "chain", "draw") else name
 
 
-def _at_ends(draws: Draws, paths: Paths) -> reproduction.Matrices:
-    ends = [0, paths.days]
-    return reproduction.current_matrices(draws, {name: x[:, ends] for name, x in paths.states.items()}, ends)
+def _on(draws: Draws, paths: Paths, *days: int) -> reproduction.Matrices:
+    return reproduction.current_matrices(draws, {name: x[:, days] for name, x in paths.states.items()}, days)
+
+
+def named_numbers(draws: Draws) -> dict[str, Array]:
+    """Those that need no solution: the model's own, and R0 for each level."""
+    model = draws.model
+    numbers = {name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()}
+    levels = reproduction.named_matrices(draws, model.reproduction["R0"]).by_level() if model.strata else {}
+    return numbers | {f"R0{label}": radius[:, 0] for label, radius in levels.items()}
 
 
 def reproduction_numbers(draws: Draws, paths: Paths) -> dict[str, Array]:
-    numbers = {name: reproduction.named_number(draws, number) for name, number in draws.model.reproduction.items()}
-    ends = _at_ends(draws, paths).radius()
-    return numbers | {"R_start": ends[:, 0], "R_end": ends[:, -1]}
+    ends = _on(draws, paths, 0, paths.days).radius()
+    levels = _on(draws, paths, paths.days).by_level() if draws.model.strata else {}
+    numbers = named_numbers(draws) | {"R_start": ends[:, 0], "R_end": ends[:, -1]}
+    return numbers | {f"R_end{label}": radius[:, 0] for label, radius in levels.items()}
 
 
 def derive(draws: Draws, paths: Paths) -> tuple[dict[str, Array], dict[str, str]]:
@@ -95,18 +121,17 @@ def derive(draws: Draws, paths: Paths) -> tuple[dict[str, Array], dict[str, str]
 
     Doubling and halving times follow from the growth rates.
     """
-    model, numbers, ends = draws.model, reproduction_numbers(draws, paths), _at_ends(draws, paths)
-    growth = reproduction.growth_rate(ends.new - ends.movement)
+    model, numbers = draws.model, reproduction_numbers(draws, paths)
+    growth = _on(draws, paths, 0, paths.days).growth()
     numbers |= {"growth_rate_start": growth[:, 0], "growth_rate_end": growth[:, -1]}
     side = model.structure.side
     if side:
-        first = dataclasses.replace(ends, new=ends.new[:, :1], movement=ends.movement[:, :1])
-        numbers["generation_time"] = reproduction.generation_time(first, side)[:, 0]
+        numbers["generation_time"] = reproduction.generation_time(_on(draws, paths, 0), side)[:, 0]
     if not model.structure.people:
         return numbers, unknown_people(model)
     found, doubts = fates(draws, {name: x[:, -1:] for name, x in paths.states.items()}, paths.days)
     if model.structure.susceptible:
-        numbers["attack_rate"] = attack_rate(model, paths)
+        numbers |= {"attack_rate": attack_rate(model, paths), **_attack_rates(draws, paths)}
     else:
         doubts["attack_rate"] = _NO_SUSCEPTIBLES
     return numbers | found, {name: f"{name} is left out: {reason}." for name, reason in doubts.items()}
@@ -142,11 +167,36 @@ def attack_rate(model: Model, paths: Paths) -> Array:
     return paths.outputs[INFECTIONS].sum(axis=1) / everyone
 
 
+def _attack_rates(draws: Draws, paths: Paths) -> dict[str, Array]:
+    """Each level's own. A fit does not count infections by level, so the draws are solved again."""
+    model, people = draws.model, draws.model.structure.people or frozenset()
+    levels = {label: names & people for label, names in division(model, model.flows).levels.items() if names & people}
+    if not levels:
+        return {}
+    infecting = set(model.structure.infections)
+    infections = [flow for flow in model.flows if flow.name in infecting]
+    counters = {
+        INFECTIONS + label: total(f.flux for f in infections if f.target in own) for label, own in levels.items()
+    }
+    kernel = Kernel(build_system(model, tuple(draws.daily), counters))
+    rates = {label: np.empty(len(draws)) for label in levels}
+    for first in range(0, len(draws), _DRAWS_AT_ONCE):
+        part = slice(first, first + _DRAWS_AT_ONCE)
+        counted = draws.take(part).solve(paths.days, kernel, strict=False).outputs
+        for label, own in levels.items():
+            everyone = sum(paths.states[name][part, 0] for name in model.compartments if name in own)
+            with np.errstate(all="ignore"):
+                rates[label][part] = counted[INFECTIONS + label].sum(axis=1) / everyone
+    return {f"attack_rate{label}": rate for label, rate in rates.items() if np.isfinite(rate).all()}
+
+
 def forgotten_cases(draws: Draws) -> dict[str, str]:
     """A flag if the reports up to day 0 show many more infections than the model starts with."""
     model, structure, people = draws.model, draws.model.structure, draws.model.structure.people or frozenset()
     sizes = {name: float(np.median(x)) for name, x in draws.stated_state().items() if name in people}
-    before = max(draws.setting.baseline.get(name, 0.0) for name in ("confirmed", "active"))
+    baseline = draws.setting.baseline
+    by_level = (sum(x for key, x in baseline.items() if key.startswith(f"{name}[")) for name in ("confirmed", "active"))
+    before = max(*by_level, baseline.get("confirmed", 0.0), baseline.get("active", 0.0))
     held = sum(size for name, size in sizes.items() if name not in structure.susceptible)
     renewed = any(f.target in structure.susceptible and f.source not in structure.susceptible for f in model.flows)
     if renewed or not sizes or before - held < max(0.02 * sum(sizes.values()), 0.2 * before):

@@ -150,8 +150,8 @@ class Draws:
 
     def assumptions(self, days: int) -> list[str]:
         """A sentence for each covariate that ends before the last day."""
-        start, covariates = self.setting.start, self.model.covariates.values()
-        return [covariate.assumption for covariate in covariates if start and (covariate.dates[-1] - start).days < days]
+        starts = ((own, self.setting.start or own.origin) for own in self.model.covariates.values())
+        return [own.assumption for own, start in starts if start and (own.dates[-1] - start).days < days]
 
     def inputs(self, kernel: Kernel, days: int) -> tuple[Array, Array]:
         """The kernel's constants [draw, constant] and daily values [draw, day, varying]."""
@@ -218,9 +218,12 @@ class Draws:
 
     def _overdrawn(self, draw: int, day: int, column: int) -> InputError:
         model, name = self.model, self.model.compartments[column]
-        suspects = [flow for flow in model.flows if flow.name in model.structure.overdrawing]
+        written = model.document.content["flows"]
+        suspects = [
+            flow for flow in model.flows if flow.name in model.structure.overdrawing and flow.template in written
+        ]
         flow = next((flow for flow in suspects if flow.source == name), suspects[0])
-        rate = str(model.document.content["flows"][flow.template]["rate"]).strip()
+        rate = str(written[flow.template]["rate"]).strip()
         used = [parameter for parameter in symbols([flow.rate]) if parameter in self.values]
         return model.document.place("flows", flow.template).error(
             f'the flow "{flow.name}" goes on when {flow.source} is empty, and takes {name} below 0 on day'

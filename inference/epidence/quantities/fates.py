@@ -1,8 +1,10 @@
 """What becomes of one new infection of a person: whether it is confirmed, and whether it kills."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from epidence.language.calculus import driving
 from epidence.language.expression import ONE, ZERO, Node, evaluate, symbols
@@ -13,29 +15,31 @@ from epidence.solver.kernel import Array
 
 SHARE, FATALITY, CASE_FATALITY = "share_confirmed", "infection_fatality_ratio", "case_fatality_ratio"
 
+_BLOCK = 4_000_000
+
 
 def fates(draws: Draws, state: Mapping[str, Array], day: int) -> tuple[dict[str, Array], dict[str, str]]:
     """The numbers [draw] at one day's state [draw, 1] and rates, and why any is left out."""
     model = draws.model
-    counted = {name: s for name in ("confirmed", "deaths") if (s := model.series.get(name)) and s.flows}
+    counted = {name: shares for name in ("confirmed", "deaths") if (shares := _shares(model, name))}
     needs = {SHARE: ["confirmed"], FATALITY: ["deaths"], CASE_FATALITY: ["confirmed", "deaths"]}
     needs = {name: series for name, series in needs.items() if set(series) <= set(counted)}
     if not needs:
         return {}, {}
-    passes, fractions = _passes(draws, state, day), [series.fraction for series in counted.values()]
-    shares = dict(zip(counted, _values(draws, fractions, state, day), strict=True))
-    strays = {name: [flow for flow in series.flows if flow not in passes] for name, series in counted.items()}
+    passes = _passes(draws, state, day)
+    strays = {name: [flow for flow in shares if flow not in passes] for name, shares in counted.items()}
     doubts = {
         name: f'"{stray}" is in the series {series}, but does not follow from the infection of a person'
         for name, used in needs.items()
         for series in used
         for stray in strays[series][:1]
     }
-    reported = {
-        name: shares[name] * sum(passes[flow] for flow in s.flows if flow in passes) for name, s in counted.items()
-    }
+    reported = {}
+    for name, shares in counted.items():
+        pairs = zip(shares, _values(draws, list(shares.values()), state, day), strict=True)
+        reported[name] = sum((share * passes[flow] for flow, share in pairs if flow in passes), np.zeros(len(draws)))
     found = {}
-    if SHARE in needs and not (counted["confirmed"].fraction is ONE and np.allclose(reported["confirmed"], 1)):
+    if SHARE in needs and not (set(counted["confirmed"].values()) == {ONE} and np.allclose(reported["confirmed"], 1)):
         found[SHARE] = reported["confirmed"]
     if FATALITY in needs and (fatal := fatal_flows(model)) is not None:
         found[FATALITY] = sum((passes[name] for name in fatal if name in passes), np.zeros(len(draws)))
@@ -48,6 +52,15 @@ def fates(draws: Draws, state: Mapping[str, Array], day: int) -> tuple[dict[str,
         if not (np.abs(values) < 1e50).all():
             doubts.setdefault(name, "at the last day's rates nobody is infected, or those who are never leave")
     return {name: values for name, values in found.items() if name not in doubts}, doubts
+
+
+def _shares(model: Model, template: str) -> dict[str, Node]:
+    """The share of each flow that a series reports, over all its levels."""
+    shares: dict[str, Node] = {}
+    for series in (series for series in model.series.values() if series.template == template):
+        for flow, weight in zip(series.flows, series.weights or [ONE] * len(series.flows), strict=True):
+            shares[flow] = shares.get(flow, ZERO) + series.fraction * weight
+    return shares
 
 
 def _values(draws: Draws, nodes: list[Node], state: Mapping[str, Array], day: int) -> list[Array]:
@@ -79,33 +92,46 @@ def _passes(draws: Draws, state: Mapping[str, Array], day: int) -> dict[str, Arr
         entering |= {flow: flow.flux} if later is ZERO else {}
     values = _values(draws, [*slopes.values(), *entering.values()], state, day)
     rates, fluxes = dict(zip(slopes, values, strict=False)), dict(zip(entering, values[len(slopes) :], strict=True))
-    movement, start = np.zeros((len(draws), len(index), len(index))), np.zeros((len(draws), len(index), 1))
+    movement: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(len(draws)))
+    start, infected = np.zeros((len(draws), len(index), 1)), sum(fluxes[flow] for flow in infections)
     with np.errstate(all="ignore"):
-        passes = {flow.name: flux / sum(fluxes[own] for own in infections) for flow, flux in fluxes.items()}
+        passes = {flow.name: flux / infected for flow, flux in fluxes.items()}
         for flow in entering:
             if flow.target in index:
                 start[:, index[flow.target], 0] += passes[flow.name]
         for (flow, name), rate in rates.items():
             if flow.source:
-                movement[:, index[name], index[name]] += rate
+                movement[index[name], index[name]] += rate
             if flow.target in index:
-                movement[:, index[flow.target], index[name]] -= rate
+                movement[index[flow.target], index[name]] -= rate
         stays = _stays(movement, start)
         for (flow, name), rate in rates.items():
             passes[flow.name] = passes.get(flow.name, 0.0) + rate * stays[:, index[name]]
     return passes
 
 
-def _stays(movement: Array, start: Array) -> Array:
+def _stays(movement: Mapping[tuple[int, int], Array], start: Array) -> Array:
     """The days spent in each compartment. Where nobody leaves, they are as good as infinite."""
-    diagonal = np.einsum("dii->di", movement)
-    diagonal += 1e-150 + 1e-14 * diagonal
-    return np.linalg.solve(np.nan_to_num(movement), start)[:, :, 0]
+    count, size = start.shape[:2]
+    links = np.zeros((size, size), bool)
+    links[[i for i, _ in movement], [j for _, j in movement]] = True
+    stays, labels = np.empty((count, size)), connected_components(links, connection="weak")[1]
+    for own in (np.flatnonzero(labels == label) for label in set(labels)):
+        entries = [(i, j, movement[own[i], own[j]]) for i, j in np.argwhere(links[own][:, own])]
+        for first in range(0, count, many := max(1, _BLOCK // len(own) ** 2)):
+            part = slice(first, first + many)
+            matrix = np.zeros((len(start[part]), len(own), len(own)))
+            for i, j, rate in entries:
+                matrix[:, i, j] = rate[part]
+            diagonal = np.einsum("dii->di", matrix)
+            diagonal += 1e-150 + 1e-14 * diagonal
+            stays[part, own] = np.linalg.solve(np.nan_to_num(matrix), start[part, own])[:, :, 0]
+    return stays
 
 
 def fatal_flows(model: Model) -> list[str] | None:
     """The flows by which infection kills, reported or not. None if they cannot be told."""
-    structure, listed = model.structure, model.series["deaths"].flows
+    structure, listed = model.structure, _shares(model, "deaths")
     tallied = [
         flow for flow in model.flows if flow.name in listed and (flow.source or flow.target) in structure.products
     ]

@@ -1,5 +1,6 @@
 """The compiled solver of one system."""
 
+import contextlib
 import hashlib
 import inspect
 import math
@@ -25,12 +26,15 @@ _FUNCTIONS |= {"zeros": np.zeros, "solve_growth": growth.solve_growth, "view": i
 
 
 class Kernel:
-    """`forward_source` differs between any two kernels that differ. By default, one is `looped` if it has many levels."""
+    """By default it is `looped` if it has many levels. No two different kernels have the same `forward_source`."""
 
     def __init__(self, system: System, looped: bool | None = None) -> None:
         self.system, self._delays = system, Delays(system)
         inner = self._delays.inner
-        self._looped = Looped(inner) if (has_loops(inner) if looped is None else looped) else None
+        self._looped: Looped | None = None
+        # Rolling recurses, and definitions may nest to any depth.
+        with contextlib.suppress(RecursionError):
+            self._looped = Looped(inner) if (has_loops(inner) if looped is None else looped) else None
         self._forward_source = self._looped.description if self._looped else generation.forward_source(inner)
         self.forward_source = self._forward_source + self._delays.description
         self.tape_width = self._looped.tape_width if self._looped else generation.tape_width(inner)

@@ -132,7 +132,7 @@ def build_system(
         steered=daily(steered, lines),
         delayed=reports.delayed,
         echoes=tuple(reports.echoes),
-        families=_families(model) | reports.families,
+        families=_families(model) | reports.families | dict.fromkeys(integrals or (), "integrals"),
     )
 
 

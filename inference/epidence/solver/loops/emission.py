@@ -105,7 +105,9 @@ class Emitter:
         def leaf(node: Node) -> Any:
             if node.op == "number":
                 return _REGISTER([node.value] * WIDTH)
-            return self._load(seeds[node], index, "d_") if node in seeds else self._load(self.grouper.vectors[node], index)
+            return (
+                self._load(seeds[node], index, "d_") if node in seeds else self._load(self.grouper.vectors[node], index)
+            )
 
         def combine(op: str, *args: Any) -> Any:
             return simd.apply(self.builder, op, *args)
@@ -178,7 +180,9 @@ class Emitter:
         matrix, over = self._matrix(rows, source, prefix)
 
         def add(place: Any, operand: Any, carried: Any) -> Any:
-            return simd.apply(self.builder, "add", carried, simd.apply(self.builder, "mul", self._load(matrix, place), operand))
+            return simd.apply(
+                self.builder, "add", carried, simd.apply(self.builder, "mul", self._load(matrix, place), operand)
+            )
 
         def body(index: Any, _: Any) -> list[Any]:
             first, *others = over(index, add)
@@ -191,7 +195,7 @@ class Emitter:
 
     def _matrix(self, rows: Rows, source: Vector, prefix: str) -> tuple[Vector, Callable[..., list[Any]]]:
         """The weights in the table, a register of rows at a time, and `over(register, visit)`. That passes each
-        register of weights, by its place, to `visit(place, operand, carried)`, and returns some sums of what is carried.
+        register of weights, by its place, to `visit(place, operand, carried)`, and returns what is carried.
         """
         builder, zero, columns = self.builder, _REGISTER(0.0), source.registers * WIDTH
         slices = [rows[first : first + WIDTH] for first in range(0, len(rows), WIDTH)]

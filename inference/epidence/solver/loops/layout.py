@@ -67,7 +67,7 @@ class Looped:
         changes = [tuple(system.derivatives[i] for i in family) for family in self.families]
         self.blocks = {"stage": grouper.block([*changes, *(tuple(counters[i] for i in own) for own in counted)])}
         self.blocks |= {"day": grouper.block([tuple(daily[i] for i in own) for own in shown])} if daily else {}
-        self.blocks |= {"steer": grouper.block([(node,)]) for node in system.steered.values()}
+        self.blocks |= {"steer": grouper.block([tuple(system.steered.values())])} if system.steered else {}
         results = self.blocks["stage"].results
         places = _places(shown, self.blocks["day"].results) if daily else []
         self.unread = results[len(read) : len(families)]

@@ -187,7 +187,9 @@ def _pull_today(r: Any, d_table: int, d_v: Any, day: int) -> None:
 
 
 @jit
-def _pull_block(r: Any, block: int, frame: int, table: int, seeds: int, d_frame: int, d_table: int, d_sums: int) -> None:
+def _pull_block(
+    r: Any, block: int, frame: int, table: int, seeds: int, d_frame: int, d_table: int, d_sums: int
+) -> None:
     call(block, (frame, table, seeds, d_frame, d_table))
     for j in range(r.read // WIDTH):
         _registers(d_sums)[j] = _registers(d_sums)[j] + _registers(d_frame)[j]
