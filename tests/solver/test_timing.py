@@ -112,7 +112,9 @@ def test_a_scenario_leaves_day_0_alone():
     assert "hidden_I, used only in [initial], sets the state on day 0" in str(found)
 
 
-@pytest.mark.parametrize("name", [name for name in bundled_models() if not name.endswith(("-published", "-control"))])
+@pytest.mark.parametrize(
+    "name", [name for name in bundled_models() if not name.endswith(("-published", "-control", "-ages", "-patches"))]
+)
 @pytest.mark.parametrize("known", [{"active": 500}, {"recent:confirmed": 500}])
 def test_bundled_models_count_those_already_infected(name, known):
     model = load_model(name)

@@ -115,7 +115,7 @@ class Looped:
     def _fields(self) -> dict[str, Any]:
         system, grouper = self.system, self.grouper
         estimable = {*system.parameters, *system.growths}
-        emitter, signatures = Emitter(grouper, {*estimable, *(node.name for node in self.today)}), {}
+        emitter, signatures = Emitter(grouper, {*estimable, *(node.name for node in self.today)}), dict[str, str]()
         for name, block in self.blocks.items():
             emitter.forward(name, block)
             emitter.reverse(f"d_{name}", block, set(block.results) - set(self.unread if name == "stage" else ()))
@@ -129,7 +129,7 @@ class Looped:
             "times": [(slot, node is SWITCH_TIME) for slot, node in slots if node in (TIME, SWITCH_TIME)],
         }
         instructions, values = self._program(estimable)
-        tables = {name: np.array(table, np.int64).ravel() for name, table in (tables | instructions).items()}
+        arrays = {name: np.array(table, np.int64).ravel() for name, table in (tables | instructions).items()}
         widths = {name: sum(v.registers for v in block.results) * WIDTH for name, block in self.blocks.items()}
         first_today = len(system.constants) + len(self.eigen)
         sizes = {
@@ -146,7 +146,7 @@ class Looped:
             "results": max(widths.values()),
             "steered": next(map(system.varying.index, system.steered), -1),
         }
-        return blocks | tables | {f"n_{name}": len(table) for name, table in tables.items()} | sizes
+        return blocks | arrays | {f"n_{name}": len(array) for name, array in arrays.items()} | sizes
 
     def _program(self, estimable: set[str]) -> tuple[dict[str, Any], np.ndarray]:
         """The tables of all that is computed once, and the values that it starts from."""

@@ -51,7 +51,7 @@ def _registers(address: int) -> Any:
 
 
 @inline
-def _aligned(array: Any) -> int:
+def _aligned(array: Any) -> Any:
     return (np.int64(array.ctypes.data) + 8 * WIDTH - 1) & -(8 * WIDTH)
 
 
