@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import toeplitz
+from scipy.special import expit
 
 import epidence
 from epidence import InputError
 from epidence.language.loading import model_from_text
 from epidence.posterior import predictive
 from epidence.posterior.onset import sustained_from
+from epidence.posterior.variation import smoothing
 from epidence.quantities.reproduction import effective
 from epidence.surveillance.counts import Counts
 from outbreaks import SIR, differences, fit, posed
@@ -25,7 +28,7 @@ later = { from = "E", to = "F", rate = "2 * sigma" }
 onset = { from = "F", to = "I", rate = "2 * sigma" }
 recovery = { from = "I", rate = 0.25 }
 [parameters]
-beta = { prior = "LogNormal(log(0.5), 0.3)", vary = { on = "infections" } }
+beta = { prior = "LogNormal(log(0.5), 0.3)", vary = { on = "infections", smoothness = "Uniform(0, 0.9)" } }
 sigma = { prior = "LogNormal(log(0.3), 0.3)" }
 first = { prior = "LogNormal(log(40), 0.3)" }
 wait = { prior = "LogNormal(log(4), 0.3)" }
@@ -44,8 +47,10 @@ def test_the_walk_sets_the_risk_and_the_derived_rate_replays_it(write):
     draws, days, (beta, sigma) = problem.draws(values), np.arange(30), (values["beta"][0], values["sigma"][0])
     risk = draws.daily["beta"][0] * draws.solve(29).states["I"][0] * np.where(days > 10.5, 0.5, 1)
     growth = np.linalg.eigvals([[-2 * sigma, 0, beta], [2 * sigma, -2 * sigma, 0], [0, 2 * sigma, -0.25]]).real.max()
-    slopes = [0.0]
-    for step in values["beta_walk_steps"][0]:
+    slopes, steps = [0.0], values["beta_walk_steps"][0]
+    correlations = toeplitz(values["beta_walk_smoothness"][0] ** np.arange(len(steps)))
+    assert smoothing(values["beta_walk_smoothness"][0], len(steps)) == pytest.approx(np.linalg.cholesky(correlations))
+    for step in np.linalg.cholesky(correlations) @ steps:
         slopes.append(0.7 * slopes[-1] + values["beta_walk_scale"][0] * step / 7)
     carried = growth * 7 * (0.7 ** (days / 7) - 1) / np.log(0.7)
     assert np.log(risk / risk[0]) == pytest.approx(carried + np.r_[0, np.repeat(slopes[1:], 7).cumsum()[:29]], abs=1e-4)
@@ -68,13 +73,18 @@ def test_the_window_passes_over_stray_cases():
     assert sustained_from(counts, counts.first.replace(day=30)) is None
 
 
-def epidemic(seed, days=140):
-    """Daily cases and the true Rt of an SEIR epidemic whose Rt falls and then swings, from SciPy alone."""
+def epidemic(seed, days=140, abrupt=False):
+    """Daily cases and the true Rt of an SEIR epidemic, from SciPy alone. Rt falls, and then swings or jumps."""
     rng = np.random.default_rng(seed)
     size, period, phase, swing = 10 ** rng.uniform(1.3, 5), *rng.uniform([50, 0, 0.1], [120, 6.3, 0.3])
     fall, top = rng.uniform([15, 1.5], [30, 2.2])
+    if abrupt:
+        dates = fall + np.cumsum(np.r_[0, rng.uniform(15, 40, 9)])
+        jumps = np.diff(np.r_[top, 1 - rng.uniform(0.1, 0.35, 10) * (-1) ** np.arange(10)])
 
     def rt(t):
+        if abrupt:
+            return top + expit(np.subtract.outer(t, dates)) @ jumps
         early = 1 / (1 + np.exp((t - fall) / 4))
         return top * early + (1 - early) * (1 + swing * np.sin(2 * np.pi * t / period + phase))
 
@@ -112,11 +122,11 @@ def test_waves_follows_rt_and_serves_scenarios_and_forecasts():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="The band is too wide for smooth epidemics: it holds Rt on 96.3% of days.", strict=True)
-def test_the_band_of_rt_covers_the_truth():
+@pytest.mark.parametrize("abrupt", [False, True], ids=["smooth", "abrupt"])
+def test_the_band_of_rt_covers_the_truth(abrupt):
     shares = [
         covered(fit("waves", table, population=1e9, set=KNOWN, draws=300), truth)
-        for table, truth in map(epidemic, range(1, 51))
+        for table, truth in (epidemic(seed, abrupt=abrupt) for seed in range(1, 51))
     ]
     print(f"90% band holds Rt on {np.mean(shares):.1%} ± {np.std(shares) / np.sqrt(50):.1%} of days")
     assert 0.85 <= np.mean(shares) <= 0.95

@@ -76,11 +76,13 @@ class Walk:
     """A random walk on a parameter's logarithm: a knot `every` few days, and a prior for its sd over a week.
 
     A walk `on_infections` is on their growth rate instead, and the parameter takes whatever value gives them.
+    `smoothness` is a prior for the correlation of one step with the next, which is otherwise 0.
     """
 
     every: int
     scale: Prior
     on_infections: bool = False
+    smoothness: Prior | None = None
 
     @property
     def persistence(self) -> float:

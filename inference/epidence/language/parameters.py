@@ -158,7 +158,7 @@ def _pooled(entry: Entry, shared: Parameter, spread: Parameter, levels: list[Par
 def _walk(entry: Entry) -> Walk:
     if entry.value is True:
         return Walk(WALK_DAYS, parse_prior(WALK_SCALE))
-    entry.allow("every", "scale", "on")
+    entry.allow("every", "scale", "on", "smoothness")
     steered = bool(entry["on"] and entry["on"].choice(["infections"], "something that a walk can be on"))
     every = entry["every"].number() if entry["every"] else WALK_DAYS
     scale = entry["scale"].prior() if entry["scale"] else parse_prior(GROWTH_SCALE if steered else WALK_SCALE)
@@ -167,4 +167,10 @@ def _walk(entry: Entry) -> Walk:
             "needs whole days in every and a positive prior in scale",
             f'For example {{ every = 7, scale = "{WALK_SCALE}" }}.',
         )
-    return Walk(int(every), scale, steered)
+    smoothness = entry["smoothness"].prior() if entry["smoothness"] else None
+    if smoothness and not -1 <= smoothness.support[0] < smoothness.support[1] <= 1:
+        raise entry.error(
+            "needs a prior within -1 to 1 in smoothness, which is a correlation",
+            'For example { smoothness = "Uniform(lower=0, upper=0.9)" }.',
+        )
+    return Walk(int(every), scale, steered, smoothness)

@@ -70,7 +70,7 @@ def _pull_means(rows: Any, d_means: Any, d_out: Any) -> None:
 
 @jit
 def _walks(p: Any) -> tuple[Any, Any]:
-    return carray(pointer(p.walks), (p.n_walks, 5), np.int64), carray(pointer(p.persistence), p.n_walks, np.float64)
+    return carray(pointer(p.walks), (p.n_walks, 6), np.int64), carray(pointer(p.persistence), p.n_walks, np.float64)
 
 
 @jit

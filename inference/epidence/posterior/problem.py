@@ -15,7 +15,7 @@ from epidence.posterior import density, evaluation
 from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import SCALES
 from epidence.posterior.quantiles import quantile_table
-from epidence.posterior.unknowns import Unknowns, scale_name, scores_name, steps_name, weekday_name
+from epidence.posterior.unknowns import Unknowns, scale_name, scores_name, smoothness_name, steps_name, weekday_name
 from epidence.quantities.draws import Draws, Setting, kernel_for
 from epidence.solver.kernel import Kernel
 
@@ -114,7 +114,14 @@ class Problem:
             for i, name in enumerate(names)
         ]
         walks = [
-            (slot[name], slot[scale_name(name)], slot[f"{steps_name(name)}[0]"], walk.every, system.varying.index(name))
+            (
+                slot[name],
+                slot[scale_name(name)],
+                slot[f"{steps_name(name)}[0]"],
+                walk.every,
+                system.varying.index(name),
+                slot.get(smoothness_name(name), -1),
+            )
             for name, walk in unknowns.walks.items()
         ]
         weekdays = [

@@ -13,8 +13,8 @@ from epidence.posterior.op import Solution, Solve
 from epidence.posterior.pooling import member
 from epidence.posterior.problem import Problem
 from epidence.posterior.tensors import stacked
-from epidence.posterior.unknowns import scale_name, scores_name, steps_name, trace_name, weekday_name
-from epidence.posterior.variation import slope_weights
+from epidence.posterior.unknowns import scale_name, scores_name, smoothness_name, steps_name, trace_name, weekday_name
+from epidence.posterior.variation import slope_weights, smoothing
 from epidence.quantities.derived import stored_name
 from epidence.quantities.draws import Draws
 from epidence.surveillance.counts import Counts
@@ -55,6 +55,8 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
         daily = pt.as_tensor(solution.daily)
         for name, walk in unknowns.walks.items():
             weights = slope_weights(walk, unknowns.vectors[steps_name(name)][1])
+            if walk.smoothness:
+                weights = pt.dot(weights, smoothing(values[smoothness_name(name)], len(weights)))
             slopes = pt.dot(weights, values[steps_name(name)])[np.arange(days) // walk.every] * values[scale_name(name)]
             path = pt.concatenate([[0.0], pt.cumsum(slopes)])
             daily = daily[:, system.varying.index(name)].set(values[name] * pt.exp(path))

@@ -41,6 +41,10 @@ def scale_name(parameter: str) -> str:
     return f"{base_name(parameter)}_walk_scale"
 
 
+def smoothness_name(parameter: str) -> str:
+    return f"{parameter}_walk_smoothness"
+
+
 def steps_name(parameter: str) -> str:
     return f"{parameter}_walk_steps"
 
@@ -79,6 +83,7 @@ class Unknowns:
                     f'the walk of "{name}" has a scale of its own, but all levels share {scale_name(name)}',
                     "Give every level's walk the same scale.",
                 )
+        scalars |= {smoothness_name(name): walk.smoothness for name, walk in walks.items() if walk.smoothness}
         standard = parse_prior("Normal(mu=0, sigma=1)")
         vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
         vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}
@@ -134,7 +139,14 @@ class Unknowns:
             shifts = every[pool.spread] * values[scores_name(pool)].T
             every |= dict(zip(members, member(every[pool.shared], shifts, pool.scale, np.exp), strict=True))
         daily = {
-            name: walk_paths(every[name], values[scale_name(name)], values[steps_name(name)], walk, days)
+            name: walk_paths(
+                every[name],
+                values[scale_name(name)],
+                values[steps_name(name)],
+                walk,
+                days,
+                values.get(smoothness_name(name)),
+            )
             for name, walk in self.walks.items()
         }
         return Draws(model, setting, every, daily).steered(days)

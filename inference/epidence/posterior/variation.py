@@ -1,6 +1,7 @@
 """Random walks on parameters and weekday effects on reports, forward and in reverse.
 
-A walk's row is (slot of the parameter, slot of its scale, slot of its first step, days between knots, daily column).
+A walk's row is (slot of the parameter, slot of its scale, slot of its first step, days between knots, daily column,
+slot of its smoothness or -1).
 A weekday effect's row is (output, slot of its first of seven effects, weekday of day 0).
 """
 
@@ -25,9 +26,20 @@ def slope_weights(walk: Walk, count: int) -> Array:
     return np.tril(walk.persistence ** np.abs(lags)) / math.sqrt(7 * walk.every)
 
 
-def walk_paths(start: Array, scale: Array, steps: Array, walk: Walk, days: int) -> Array:
+def smoothing(smoothness: Any, count: int) -> Any:
+    """The matrix that gives standard normal steps that correlation from one to the next. For tensors too."""
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    later = np.arange(count) > 0
+    return smoothness ** np.abs(lags) * (lags >= 0) * (1 - later * smoothness**2) ** 0.5
+
+
+def walk_paths(start: Array, scale: Array, steps: Array, walk: Walk, days: int, smoothness: Array | None) -> Array:
     """[draw, day] from standard normal steps [draw, step]. The logarithm is linear between knots."""
-    slopes = np.repeat(steps @ slope_weights(walk, steps.shape[1]).T, walk.every, axis=1)[:, :days] * scale[:, None]
+    changes = steps.copy()
+    if smoothness is not None:
+        for knot in range(1, steps.shape[1]):
+            changes[:, knot] = smoothness * changes[:, knot - 1] + np.sqrt(1 - smoothness**2) * steps[:, knot]
+    slopes = np.repeat(changes @ slope_weights(walk, steps.shape[1]).T, walk.every, axis=1)[:, :days] * scale[:, None]
     return start[:, None] * np.exp(np.cumsum(np.pad(slopes, ((0, 0), (1, 0))), axis=1))
 
 
@@ -37,12 +49,22 @@ def weekday_factors(effects: Array) -> Array:
 
 
 @jit
+def _changes(walk: Any, values: Any, count: int) -> tuple[Any, float]:
+    """The correlated steps, and their correlation."""
+    changes, kept = np.empty(count), values[walk[5]] if walk[5] >= 0 else 0.0
+    changes[0], fresh = values[walk[2]], math.sqrt(1 - kept * kept)
+    for knot in range(1, count):
+        changes[knot] = kept * changes[knot - 1] + fresh * values[walk[2] + knot]
+    return changes, kept
+
+
+@jit
 def fill_walks(walks: Any, persistence: Any, values: Any, daily: Any) -> None:
     for j in range(len(walks)):
         level, unit, every = (values[walks[j, 0]], values[walks[j, 1]] / math.sqrt(7 * walks[j, 3]), walks[j, 3])
         slope = 0.0
-        for knot in range((len(daily) - 1) // every + 1):
-            slope = persistence[j] * slope + values[walks[j, 2] + knot]
+        for knot, change in enumerate(_changes(walks[j], values, (len(daily) - 1) // every + 1)[0]):
+            slope = persistence[j] * slope + change
             factor = math.exp(unit * slope)
             for day in range(knot * every, min((knot + 1) * every, len(daily))):
                 daily[day, walks[j, 4]] = level
@@ -52,15 +74,19 @@ def fill_walks(walks: Any, persistence: Any, values: Any, daily: Any) -> None:
 @jit
 def pull_walks(walks: Any, persistence: Any, values: Any, daily: Any, d_daily: Any, d_values: Any) -> None:
     for j in range(len(walks)):
-        every, later, d_slope = walks[j, 3], 0.0, 0.0
-        unit = 1 / math.sqrt(7 * every)
-        for knot in range((len(daily) - 1) // every, -1, -1):
+        every, first, later, d_slope, d_change = walks[j, 3], walks[j, 2], 0.0, 0.0, 0.0
+        changes, kept = _changes(walks[j], values, (len(daily) - 1) // every + 1)
+        unit, fresh = 1 / math.sqrt(7 * every), math.sqrt(1 - kept * kept)
+        for knot in range(len(changes) - 1, -1, -1):
             d_slope *= persistence[j]
             for day in range(min((knot + 1) * every, len(daily)) - 1, knot * every - 1, -1):
                 d_slope += later
                 later += d_daily[day, walks[j, 4]] * daily[day, walks[j, 4]]
-            d_values[walks[j, 2] + knot] += d_slope * unit * values[walks[j, 1]]
-            d_values[walks[j, 1]] += d_slope * unit * values[walks[j, 2] + knot]
+            d_change = kept * d_change + d_slope * unit * values[walks[j, 1]]
+            d_values[first + knot] += d_change * (fresh if knot else 1.0)
+            d_values[walks[j, 1]] += d_slope * unit * changes[knot]
+            if knot and walks[j, 5] >= 0:
+                d_values[walks[j, 5]] += d_change * (changes[knot - 1] - kept / fresh * values[first + knot])
         d_values[walks[j, 0]] += later / values[walks[j, 0]]
 
 
