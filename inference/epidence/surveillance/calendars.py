@@ -8,7 +8,7 @@ import numpy as np
 
 from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.cells import is_number, text_of
-from epidence.surveillance.dates import looks_like_date, month_number
+from epidence.surveillance.date_spellings import looks_like_date, month_number
 from epidence.surveillance.tables import Table
 
 _SPELLINGS = {

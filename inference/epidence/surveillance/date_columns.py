@@ -12,7 +12,8 @@ import numpy as np
 from epidence.errors import InputError
 from epidence.surveillance import headers, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
-from epidence.surveillance.dates import lacks_year, looks_like_date, month_number, parse_dates
+from epidence.surveillance.date_spellings import lacks_year, looks_like_date, month_number
+from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct, filled_down
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table

@@ -9,7 +9,9 @@ from epidence.errors import InputError
 from epidence.surveillance import headers, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number
 from epidence.surveillance.columns import Column, by_label, naming_dimension, whole_table_series
-from epidence.surveillance.dates import Dates, looks_like_date, parse_dates
+from epidence.surveillance.date_formats import Dates
+from epidence.surveillance.date_spellings import looks_like_date
+from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import Dimension, dimension, unmerged
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table

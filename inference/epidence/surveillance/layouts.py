@@ -6,7 +6,7 @@ from epidence.errors import listing
 from epidence.surveillance import calendars, date_columns, numbering, triangles, tycho, vocabulary
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column, NoSeriesError
-from epidence.surveillance.dates import lacks_year, looks_like_date
+from epidence.surveillance.date_spellings import lacks_year, looks_like_date
 from epidence.surveillance.dates_across import read_dates_across
 from epidence.surveillance.dates_down import DatesDown
 from epidence.surveillance.filters import filtered

@@ -11,7 +11,7 @@ from epidence.surveillance import date_columns, headers, numbering, vocabulary
 from epidence.surveillance.cells import is_no_date, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
-from epidence.surveillance.dates import looks_like_date
+from epidence.surveillance.date_spellings import looks_like_date
 from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable, is_counter
 from epidence.surveillance.tables import Table

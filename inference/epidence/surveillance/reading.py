@@ -26,7 +26,7 @@ from epidence.surveillance import (
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column, NoSeriesError
 from epidence.surveillance.counts import ORDER, Counts, level_name
-from epidence.surveillance.dates import DAY_ZERO
+from epidence.surveillance.date_spellings import DAY_ZERO
 from epidence.surveillance.layouts import read_columns
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import PUBLICATION, Request

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epidence.surveillance.counts import Counts, base_name, on_dates
-from epidence.surveillance.dates import DAY_ZERO
+from epidence.surveillance.date_spellings import DAY_ZERO
 from epidence.surveillance.last_days import shortfall
 from epidence.surveillance.revisions import without_falls
 from epidence.surveillance.silences import frozen_from, silent_days

@@ -12,7 +12,8 @@ from epidence.surveillance import date_columns, headers, numbering, vocabulary
 from epidence.surveillance.cells import is_missing, is_no_date, is_number, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
-from epidence.surveillance.dates import NAMED_FORMATS, is_year_or_quarter, looks_like_date
+from epidence.surveillance.date_formats import NAMED_FORMATS
+from epidence.surveillance.date_spellings import is_year_or_quarter, looks_like_date
 from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table

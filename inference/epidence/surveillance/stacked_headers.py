@@ -5,7 +5,7 @@ from itertools import zip_longest
 from typing import Any
 
 from epidence.surveillance.cells import is_missing, is_number, text_of
-from epidence.surveillance.dates import lacks_year, looks_like_date
+from epidence.surveillance.date_spellings import lacks_year, looks_like_date
 from epidence.surveillance.vocabulary import time_role
 
 

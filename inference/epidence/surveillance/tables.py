@@ -23,7 +23,7 @@ from epidence.decoding import decode, read_bytes
 from epidence.errors import InputError, suggestion
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_number, text_of
-from epidence.surveillance.dates import lacks_year, looks_like_date
+from epidence.surveillance.date_spellings import lacks_year, looks_like_date
 from epidence.surveillance.stacked_headers import stacked_header
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000

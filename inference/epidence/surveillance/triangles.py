@@ -9,7 +9,7 @@ import numpy as np
 
 from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.cells import is_missing
-from epidence.surveillance.dates import looks_like_date
+from epidence.surveillance.date_spellings import looks_like_date
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
 
