@@ -6,7 +6,7 @@ import pytest
 from epidence import InputError
 from surveillance.made_up import DAYS, A, B, C, last, said
 
-LATE = np.where(np.arange(30) < 15, np.nan, A)
+LATE = np.where(np.arange(30) < 15, np.nan, A + 1)
 
 
 @pytest.mark.parametrize("cases", [{"cases": LATE}, {"total cases": (C // 3).cumsum()}])
@@ -20,7 +20,7 @@ def test_cases_that_deaths_outrun_are_a_question(read, cases):
 
 def test_late_cases_with_no_rival_are_read_with_a_warning(read):
     table = read({"date": DAYS, "cases": LATE, "deaths": C})
-    assert last(table) == A[15:].sum()
+    assert last(table) == np.nansum(LATE)
     assert "begins on 2022-05-17" in table.attrs["findings"][0]
 
 
@@ -58,8 +58,9 @@ def test_region_chooses_a_disease(read):
 
 def test_suspected_cases_beside_deaths_are_not_lost_in_silence(read):
     columns = {"date": DAYS, "suspected_cases": A, "deaths": C}
-    assert '--column suspected="suspected_cases"' in read(columns).attrs["findings"][0]
-    assert last(read(columns, columns={"suspected": "suspected_cases"}), "suspected") == A.sum()
+    table = read(columns)
+    assert (list(table), last(table, "suspected")) == (["date", "deaths", "suspected"], A.sum())
+    assert "NO CASES ARE CONFIRMED" in table.attrs["findings"][0]
 
 
 @pytest.mark.parametrize(
@@ -69,6 +70,7 @@ def test_suspected_cases_beside_deaths_are_not_lost_in_silence(read):
         "日付 陽性者数 死亡者数 検査人数",
         "날짜 확진자 사망자 검사",
         "Дата Заражений Смертей Тестов",
+        "Ημερομηνία Κρούσματα Θάνατοι tests",
     ],
 )
 def test_headers_in_other_scripts(read, names):
@@ -77,5 +79,5 @@ def test_headers_in_other_scripts(read, names):
 
 
 def test_the_hint_prefers_the_ill_to_all_who_were_seen(read):
-    with pytest.raises(InputError, match='--column confirmed="ILITOTAL"'):
-        read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILITOTAL": B})
+    with pytest.raises(InputError, match='--column confirmed="ILI seen"'):
+        read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILI seen": B})

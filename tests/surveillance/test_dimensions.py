@@ -97,7 +97,7 @@ def test_days_without_reporting_are_not_zeros(read, header, yes, no):
     "table",
     [
         {"id": range(60), "date": DAYS.repeat(2), "arm": ["x", "y"] * 30, "tally": np.r_[A, B]},
-        {"date": DAYS.repeat(2), "sex": ["F", "M"] * 30, "sick": np.r_[A, B]},
+        {"date": DAYS.repeat(2), "sex": ["F", "M"] * 30, "poorly": np.r_[A, B]},
         {"date": DAYS.repeat(2), "age": ["0-59", "60+"] * 30},
         {"parameter": ["beta", "gamma", "R0"], "estimate": [0.4, 0.2, 2], "date": DAYS[[0, 0, 1]]},
         {"sheet": ["Cases by day", "Deaths by day", "Notes"], "date": DAYS[[0, 0, 1]]},

@@ -1,17 +1,14 @@
 import datetime as dt
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from epidence import InputError
-from epidence.surveillance.covariates import read_covariate
 from epidence.surveillance.reading import Source
 from epidence.surveillance.repairs import repaired
 from epidence.surveillance.request import Measure, Request
-from epidence.surveillance.tables import raw_rows
 
 CONTINUOUS, SURVEY = Measure(continuous=True), Measure(trials="tested")
 
@@ -115,34 +112,21 @@ def test_a_lack_of_trials_names_the_option(write):
         counts_of(write("s.csv", dated("sero,size", ["1,50", "2,50"])), "sero", SURVEY)
 
 
-def test_a_covariate_has_the_readers_dates_and_ignores_other_columns(write):
-    text = "Datum;cases a;cases b;Transit\n13.03.2020;1;2;-2,5\n12.03.2020;1;2;1\n15.03.2020;1;2;\n"
-    path = write("m.csv", text)
-    found = read_covariate(path, "transit", "Anywhere")
-    assert found.values.to_dict() == {pd.Timestamp("2020-03-12"): 1, pd.Timestamp("2020-03-13"): -2.5}
-    with pytest.raises(InputError, match='Did you mean "Transit"'):
-        read_covariate(path, "transt")
+def test_one_column_can_be_asked_for_from_bytes_whatever_the_others_are():
+    text = b"Datum;cases a;cases b;Transit\n13.03.2020;1;2;-2,5\n12.03.2020;1;2;1\n15.03.2020;1;2;\n"
+    request = Request({"x": "transit"}, wanted={"x": True}, measures={"x": CONTINUOUS}, only_wanted=True)
+    found = Source("gone.csv", request, text).counts().frame["x"]
+    assert found.to_dict() == {pd.Timestamp("2020-03-12"): 1, pd.Timestamp("2020-03-13"): -2.5}
 
 
-def test_a_covariate_may_have_regions_and_day_numbers(write):
-    found = read_covariate(write("m.csv", "day,state,heat\n0,A,1.5\n0,B,2\n7,A,3\n7,B,4.5\n"), "heat", "B")
-    assert (found.values.tolist(), found.dated) == ([2, 4.5], False)
-
-
-def test_a_covariate_by_level_is_read_from_bytes_without_its_column_being_named():
-    content = b"date,age,doses per day\n2021-03-01,00-14,1.5\n2021-03-01,15+,7\n2021-03-02,00-14,2\n2021-03-02,15+,9\n"
-    assert read_covariate("gone.csv", None, content=content, where={"age": "0-14"}).values.tolist() == [1.5, 2]
-    with pytest.raises(InputError, match=r"no rows for the age 0-4. Under .age. it has 00-14"):
-        read_covariate("gone.csv", None, content=content, where={"age": "0-4"})
-
-
-def test_a_covariate_has_one_column_and_one_figure_a_date():
-    with pytest.raises(InputError, match="several columns of figures: a, b"):
-        read_covariate("m.csv", None, content=dated("a,b", ["1,2", "3,4"]).encode())
+def test_two_figures_for_a_date_are_an_error_unless_they_may_be_replicates(write):
+    path = write("m.csv", dated("a", [1, 2]) + "\n2021-03-02,5")
     with pytest.raises(InputError, match=r"line 4.*2021-03-02 already has another"):
-        read_covariate("m.csv", "a", content=(dated("a", [1, 2]) + "\n2021-03-02,5").encode())
+        counts_of(path, "a", Measure(continuous=True, replicates=False))
 
 
-def test_raw_rows_keep_a_matrix_as_it_stands():
-    rows = raw_rows(b"# contacts\n;0-4;5+\n\n0-4;2,5;1\n5+;0,5;3\n", Path("c.csv"))
-    assert rows == [(2, ["", "0-4", "5+"]), (4, ["0-4", "2,5", "1"]), (5, ["5+", "0,5", "3"])]
+def test_trials_may_be_one_number_for_every_report(write):
+    path = write("s.csv", dated("sero", [3, 40]))
+    assert counts_of(path, "sero", Measure(trials=300.0)).trials["sero"].tolist() == [300, 300]
+    with pytest.raises(InputError, match=r"line 3: sero has more positives than trials \(the model has 30\)"):
+        counts_of(path, "sero", Measure(trials=30))

@@ -149,3 +149,16 @@ def test_a_month_with_two_digits_of_its_year_is_no_day(read):
     assert list(read({"Date": months.strftime("%b-%y"), "cases": A})["date"]) == list(months)
     with pytest.raises(InputError, match="--year"):
         read({"Date": DAYS.strftime("%b-%d"), "cases": A})
+
+
+@pytest.mark.parametrize("year", ["1974 2", "1974a", "1974 (p)", "1974*"])
+def test_a_year_may_have_a_footnote(read, year):
+    table = read({"Year": ["1972", "1973", year, "1975"], "new cases": [9, 5, 7, 3]})
+    assert table.set_index("date")["confirmed"]["1974-12-31"] == 21
+
+
+def test_a_week_53_that_no_calendar_has_joins_the_next_week(read):
+    table = read({"Year": [2017] * 3 + [2018] * 2, "Week": [51, 52, 53, 1, 2], "new cases": [1, 2, 6, 6, 3]})
+    assert table["confirmed"].tolist() == [1, 3, 15, 18]
+    assert set(table["date"].diff().dropna().dt.days) == {7}
+    assert "no week 53 in 2017" in table.attrs["findings"][0]

@@ -72,4 +72,12 @@ def test_a_patchy_date_gives_way_to_a_full_one_and_unused_dates_are_named(read):
     }
     table = read(columns)
     assert last(table) == 30
-    assert 'not used: "date_of_infection", "date_of_hospitalisation"' in said(table)
+    assert 'not used: "date_of_infection". ' in said(table)
+
+
+def test_a_line_list_of_only_dates_and_words_gives_cases_and_admissions(read):
+    days = [f"2022-05-{day:02}" for day in range(2, 14)]
+    dates = {"exposure_end": days, "date_of_infection": days, "date_of_onset": [*days[1:], "2022-05-20"]}
+    table = read({"case_id": [f"p{i}" for i in range(12)], **dates, "date_of_hospitalisation": ["2022-05-21", ""] * 6})
+    assert table.set_index("date").loc["2022-05-13"].to_dict() == {"confirmed": 11, "admissions": 0}
+    assert table.iloc[-1, 1:].tolist() == [12, 6]

@@ -14,14 +14,15 @@ from epidence.surveillance import kinds, periods, publication
 from epidence.surveillance.accounting import account
 from epidence.surveillance.cells import decimal_mark, parse_counts
 from epidence.surveillance.counts import ORDER, Lines, on_dates
-from epidence.surveillance.dimensions import combined, distinct
+from epidence.surveillance.dimensions import combined, distinct, telling
+from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
 from epidence.surveillance.sums import Learnt, Sum, Summation
 from epidence.surveillance.vocabulary import COUNTS, LEVELS, Kind
 
 MAX_SPAN_DAYS = 36_500
-_MANY_RISES, _MOST_QUOTES = 8, 5000
+_MANY_RISES, _MOST_QUOTES, _MOST_JUDGED = 8, 5000, 100_000
 
 
 class Assembly:
@@ -152,7 +153,16 @@ class Assembly:
 
     @functools.cached_property
     def evidence(self) -> tuple[Kind, bool]:
-        return kinds.judge(self.largest.to_numpy())
+        """The kind that the figures suggest, and whether surely. Where they are few, other regions' may tell."""
+        kind, sure = kinds.judge(self.largest.to_numpy())
+        whole = self.selection.whole
+        if sure or not whole or whole.one_row_a_case or whole.reported is not None or whole.name != self.column.name:
+            return kind, sure
+        whole = whole.take(slice(_MOST_JUDGED))
+        parts = combined(np.zeros(len(whole.dates), np.int64), telling(whole.dates, whole.dimensions))
+        order = np.lexsort((whole.dates, parts))
+        together = kinds.judge_together(whole_numbers(whole.cells)[order], parts[order]) if parts.any() else None
+        return (together, True) if together else (kind, sure)
 
     def kind(self, others: list["Assembly"]) -> tuple[Kind, str]:
         """The kind, and the ground for it."""
@@ -170,6 +180,8 @@ class Assembly:
             )
         if marker == "new":
             return "per-period", "by its layout" if self.column.one_row_a_case else "by its name"
+        if marker == "total" and not sure and periods.usual_step(self.column.dates) > 360:
+            marker, kind = "", "per-period"  # a year's total
         if marker and not (kind == "per-period" and sure):
             return "cumulative", "by its name"
         if sure:

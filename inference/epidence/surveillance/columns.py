@@ -1,6 +1,7 @@
 """One series of a table, as cells with a date and their dimensions, which every layout is brought to."""
 
 import dataclasses
+import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,7 +35,7 @@ class Column:
 
     `name` is the header or label that gave the series. `ends` says that dates are known to be their periods' last
     days, and `silent` marks the records of days without reporting. `spare` are the table's unused columns of figures.
-    Those that behave as deaths do are `like_deaths`.
+    Those that behave as deaths do are `like_deaths`. `surplus` dates stand for a week 53 that the calendar lacks.
     `trials` are the cells of the columns that a model names so. The `table` is kept where an error may quote it.
     Records may have dates on which they were `reported`, and be known to be `restated` versions of one figure.
     In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
@@ -48,6 +49,7 @@ class Column:
     dimensions: tuple[Dimension, ...]
     dated: bool = True
     ends: bool = False
+    surplus: tuple[dt.date, ...] = ()
     series: str = ""
     name: str = ""
     origin: str = ""

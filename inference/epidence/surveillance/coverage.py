@@ -3,8 +3,9 @@
 import pandas as pd
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import headers, vocabulary
+from epidence.surveillance import headers, kinds, vocabulary
 from epidence.surveillance.assembly import Assembly
+from epidence.surveillance.columns import Column
 from epidence.surveillance.counts import ORDER, Counts
 from epidence.surveillance.request import Request
 
@@ -44,18 +45,34 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
         ]
         if spare:
             return [f"NO CASES WERE READ. If they are in {_choice(spare)}"]
-        return [] if "suspected" in counts.frame else suspected[:1]
+        if "suspected" in counts.frame:
+            return [] if "suspected" in request.columns else ["NO CASES ARE CONFIRMED: they are read as suspected."]
+        return suspected[:1]
     if not cases.one_row_a_case and (reason := _shortfall(counts)):
-        own = {variant.name for variant in cases.variants}
+        own = {variant.name for variant in cases.variants if vocabulary.series_meaning(variant.name)}
         doubt = f"they are read from {cases.origin}, which {reason}."
         if rivals := [name for name in spare if headers.suggests_cases(name) and name not in own]:
             keep = f' To keep it, give --column confirmed="{cases.name}".' * bool(cases.name)
             raise InputError(f"{cases.label}: some cases are missing if {doubt}\nIf all are in {_choice(rivals)}{keep}")
         return [f"CHECK THE CASES: {doubt}"]
+    if _seem_a_level(counts, cases):
+        return [
+            f"CHECK THE CASES: {cases.origin} is read as new cases, but it is smoother than counts are, and the other"
+            f' series are running totals. If it is those who are ill at the time, give --column active="{cases.name}".'
+        ]
+    if vocabulary.is_disease(cases.name):
+        spare = [name for name in spare if vocabulary.series_meaning(name) and not vocabulary.is_disease(name)]
     if spare and (meaning := vocabulary.series_meaning(cases.name)) and not meaning.plain:
         doubt = f"they are read from {cases.origin}, which may hold only some."
         return [f"CHECK THE CASES: {doubt} If all are in {_choice(spare)}"]
     return []
+
+
+def _seem_a_level(counts: Counts, cases: Column) -> bool:
+    totals = {"deaths", "recovered"} & set(counts.frame) - counts.per_period
+    if not (totals and cases.name and "confirmed" in counts.per_period) or cases.marker:
+        return False
+    return kinds.too_smooth(counts.frame["confirmed"].dropna().diff().dropna().to_numpy())
 
 
 def death_findings(counts: Counts, assemblies: list[Assembly]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class When:
 
 @dataclass(frozen=True)
 class Timing:
-    """Each row's date, NaT if it has none, beside the cells as `written`. See `Dates` for `dated` and `ends`."""
+    """Each row's date, NaT if it has none, beside the cells as `written`. See `Dates` for the rest."""
 
     when: When
     name: str
@@ -40,6 +41,7 @@ class Timing:
     description: str
     dated: bool
     ends: bool
+    surplus: tuple[dt.date, ...] = ()
 
     @property
     def days(self) -> int:
@@ -148,11 +150,12 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
         if again and once[0] and once[-1] and abs((once[-1] - once[0]).days) > 355 and not _has_text(table, when):
             codes, texts = np.arange(len(codes)), [texts[code] for code in codes]
     # The FluView files of the CDC number weeks as its MMWR does, and do not say so.
-    hint = " MMWR" if when.pattern == "{}-W{}" and {"REGION TYPE", "YEAR", "WEEK"} <= set(table.header) else ""
+    fluview = {"regiontype", "ilitotal", "totalspecimens"} & set(map(vocabulary.folded, table.header[:50]))
+    hint = " MMWR" if when.pattern == "{}-W{}" and fluview else ""
     kind = "month" if when.pattern == "{}-{}" else name + hint
     found = parse_dates(texts, kind, request.date_format, f'{table.label}, column "{name}"', request.year)
     dates = np.array(found.values, dtype="datetime64[D]")[codes]
-    return Timing(when, name, written, dates, found.description, found.dated, found.ends)
+    return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
 
 
 def _season_position(table: Table, week: int) -> int | None:

@@ -41,13 +41,15 @@ _UNITS = (
 class Dates:
     """`values` is None where a cell is no date. Day numbers are not `dated`: day 0 is put on DAY_ZERO.
 
-    Dates are `ends` if they are known to be the last days of their periods.
+    Dates are `ends` if they are known to be the last days of their periods. `surplus` dates stand for a week 53 that
+    the calendar lacks.
     """
 
     values: list[dt.date | None]
     description: str
     dated: bool = True
     ends: bool = False
+    surplus: tuple[dt.date, ...] = ()
 
 
 def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader, bool]]:

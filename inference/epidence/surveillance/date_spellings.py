@@ -107,8 +107,11 @@ def ordered_reader(order: str) -> Reader:
     return read
 
 
-def week_reader(epidemiological: bool, bare: bool) -> Reader:
-    """A week's report is dated on its last day: Sunday for ISO weeks, Saturday for epidemiological ones."""
+def week_reader(epidemiological: bool, bare: bool, surplus: bool = False) -> Reader:
+    """A week's report is dated on its last day: Sunday for ISO weeks, Saturday for epidemiological ones.
+
+    With `surplus`, only a week 53 in a year of 52 is read, as the day after the year's last week.
+    """
 
     def read(text: str) -> dt.date | None:
         match = next(filter(None, (p.fullmatch(text) for p in (*_WEEKS, *(_BARE_WEEKS * bare)))), None)
@@ -119,6 +122,8 @@ def week_reader(epidemiological: bool, bare: bool) -> Reader:
             (day := dt.date(y, 1, 4)) - dt.timedelta((day.weekday() + epidemiological) % 7) for y in (year, year + 1)
         )
         date = first + dt.timedelta(7 * (int(match["week"]) - 1) + int(match.groupdict().get("day") or 7) - 1)
+        if surplus:
+            return following if int(match["week"]) == 53 and date >= following else None
         return date if first <= date < following else None
 
     return read
@@ -140,7 +145,11 @@ def month_number(text: str) -> int:
 
 
 def year_end(text: str) -> dt.date | None:
-    return calendar_date(int(text[:4]), 12, 31) if re.fullmatch(r"\d{4}(\.0)?\**", text) else None
+    return (
+        calendar_date(int(text[:4]), 12, 31)
+        if re.fullmatch(r"\d{4}(\.0)?(\**|[a-z†‡§]| \d| ?[(\[]\w{1,11}[)\]])", text)
+        else None
+    )
 
 
 def decimal_year(text: str) -> dt.date | None:

@@ -1,5 +1,6 @@
 """A column of dates. It is read as a whole, so that one format holds for all of it."""
 
+import dataclasses
 import datetime as dt
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,7 +9,7 @@ from typing import Any
 from epidence.errors import InputError
 from epidence.surveillance.cells import text_of
 from epidence.surveillance.date_formats import WEEK_FORMATS, Dates, likely_formats, stated_format
-from epidence.surveillance.date_spellings import DAY_ZERO, is_day, iso_date, range_end, without_clock
+from epidence.surveillance.date_spellings import DAY_ZERO, is_day, iso_date, range_end, week_reader, without_clock
 from epidence.surveillance.fractional_years import fractional_months
 from epidence.surveillance.vocabulary import terms
 from epidence.surveillance.yearless import with_years
@@ -34,7 +35,8 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
     if stated:
         description, read = stated_format(stated)
         values = [read(text_of(cell)) or read(text) or iso_date(text) for cell, text in zip(cells, texts, strict=True)]
-        return Dates(values, description, stated != "days", stated.endswith("week"))
+        found = Dates(values, description, stated != "days", stated.endswith("week"))
+        return _with_surplus(found, texts) if found.ends else found
     readings = [
         Dates([read(text) for text in texts], description, dated, "each dated" in description)
         for description, read, dated in likely_formats(texts, header)
@@ -42,7 +44,7 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
     most = max(sum(map(bool, reading.values)) for reading in readings)
     best = [reading for reading in readings if sum(map(bool, reading.values)) == most]
     if " weeks," in best[0].description:
-        return _week_system([reading for reading in readings if " weeks," in reading.description], header)
+        return _with_surplus(_week_system([r for r in readings if " weeks," in r.description], header), texts)
     best = [reading for reading in best if not (reading.description.endswith("first") and _yearly(reading))] or best
     best = [reading for reading in best if not any(_less_likely(reading, other) for other in best)] or best
     rivals = [reading for reading in best if reading.description.endswith("first") and reading.values != best[0].values]
@@ -93,6 +95,14 @@ def _week_system(readings: list[Dates], header: str) -> Dates:
         option = "epi-week" if usual.description.startswith("ISO") else "iso-week"
         chosen, ground = usual, "by the header" if named else f"assumed; if wrong, give --date-format {option}"
     return Dates(chosen.values, f"{chosen.description} ({ground})", ends=True)
+
+
+def _with_surplus(weeks: Dates, texts: list[str]) -> Dates:
+    """Spreadsheets and some agencies number the last days of a year as week 53, whatever the calendar says."""
+    read = week_reader(not weeks.description.startswith("ISO"), True, surplus=True)
+    extra = [None if date else read(text) for date, text in zip(weeks.values, texts, strict=True)]
+    values = [date or other for date, other in zip(weeks.values, extra, strict=True)]
+    return dataclasses.replace(weeks, values=values, surplus=tuple(sorted(set(filter(None, extra)))))
 
 
 def _yearly(reading: Dates) -> bool:

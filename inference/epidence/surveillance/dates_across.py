@@ -49,6 +49,7 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
         tuple(one.take(rows) for one in unmerged(np.zeros(len(lines), "datetime64[D]"), dimensions)),
         dates.dated,
         dates.ends,
+        surplus=dates.surplus,
         origin="the columns under dates",
         notes=(f"date: the header, as {dates.description}", *headers.not_used(header[i] for i in unused)),
         population=None if population is None else cells[population][rows],

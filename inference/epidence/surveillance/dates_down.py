@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import date_columns, headers, lookalikes, numbering, strata, vocabulary
+from epidence.surveillance import date_columns, headers, numbering, strata, unnamed, vocabulary
 from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_label, naming_dimension, whole_table_series
 from epidence.surveillance.compound_headers import Compound, compounds, of_different_series
 from epidence.surveillance.dimensions import Dimension, Role, combined, key_of, names_in
@@ -41,11 +41,14 @@ class DatesDown:
         table, header = self.table, self.header
         splits = compounds({i: name for i, name in self.names.items() if i not in self.rates})
         misleading = _misleading(splits, header) - table.stated
+        misleading |= {i for i in self.rates - table.stated if vocabulary.may_be_rate(header[i])}
         names = {i: name for i, name in self.names.items() if i not in misleading}
         choice = headers.choose_series(names, self.request, table.table.label, self.rates, asking=False)
+        unnamed.claim_positives(table, choice)
+        if self.series in (None, "confirmed"):
+            unnamed.seek_cases(table, choice, {i: name for i, name in self.names.items() if i not in self.rates})
         named = [*(found.position for found in choice.series.values()), *sum(choice.doubts.values(), [])]  # noqa: RUF017
         counts = [i for i in self.names if self._may_count(i) or self.continuous]
-        self._claim_positives(choice)
         if named and self._are_places(named, counts):
             choice, named = Choice(), []
         values = [i for i in self.names if vocabulary.is_value(header[i]) and (i not in self.rates or len(counts) < 2)]
@@ -55,6 +58,7 @@ class DatesDown:
             values = [i for i in values if not vocabulary.is_sum(header[i])]  # the total of the regions beside it
         splits = splits if named and not self.request.only_wanted else []
         others = [i for found in choice.series.values() for i in self._variants(found)]
+        others += self._unread(choice.series)
         across = [split.position for split in splits if choice.doubts or not self.placed]
         table.load_with([*named, *others, *values, *across] if named or values else counts)
         beside = next(iter(choice.series)) if len(choice.series) == 1 and not values else ""
@@ -77,17 +81,15 @@ class DatesDown:
         if single and (self.series or not (subjects or set(single) <= self.rates)):
             return [self._named_by_table(self._one_series(single))]
         unconfirmed = not self.continuous and any(vocabulary.is_unconfirmed(header[i]) for i in self.names)
-        if len(counts) > 1 and not (self.placed or subjects or unconfirmed):
+        # Regions hold figures of one sort, and are not called "count" or "cumulative".
+        mixed = len(self.rates & set(counts)) >= 0.15 * len(counts) and not set(counts) <= self.rates
+        mixed |= sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
+        if len(counts) > 1 and not (self.placed or subjects or unconfirmed or mixed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
 
-    def _claim_positives(self, choice: Choice) -> None:
-        """Beside its trials, a column called "positive" is a binomial series' own, and not the confirmed cases."""
-        request, cases = self.request, choice.series.get("confirmed")
-        wanting = [s for s, m in request.measures.items() if m.trials in self.table.trials and s not in choice.series]
-        named = cases and re.fullmatch("(n|num|no)?pos(itives?)?", vocabulary.folded(self.header[cases.position]))
-        if named and len(wanting) == 1 and not {"confirmed", *wanting} & set(request.series):
-            choice.series[wanting[0]] = choice.series.pop("confirmed")
+    def _unread(self, chosen: dict[str, Chosen]) -> list[int]:
+        return unnamed.unread(self.table, chosen, [i for i in self.names if i not in self.rates and self._may_count(i)])
 
     def _may_count(self, i: int) -> bool:
         name = self.header[i]
@@ -164,6 +166,8 @@ class DatesDown:
                 f'{self.table.table.label}: the figures may be "{self.header[best]}" or {listing(rivals)}.\n'
                 f'Say which, as in --column confirmed="{self.header[best]}".'
             )
+        unread = [i for i in self._unread({"confirmed": Chosen(best, marks[best])}) if i not in others]
+        self.table.load([best, *others, *unread])
         whole, keep = self._records([best, *others])
         return dataclasses.replace(
             whole,
@@ -171,6 +175,7 @@ class DatesDown:
             origin=f'"{self.header[best]}"',
             marker=marks[best] or "total" * ("new" in marks.values()),
             cells=self.table.cells(best)[keep],
+            like_deaths=unnamed.like_deaths(self.table, best, unread),
             variants=tuple(Variant(self.header[i], marks[i], True, self.table.cells(i)[keep]) for i in others),
         )
 
@@ -235,7 +240,9 @@ class DatesDown:
         if self.series and len({*chosen, *families}) == 1:
             chosen = dict(zip([self.series], chosen.values(), strict=False))
             families = dict(zip([self.series], families.values(), strict=False))
-        variants = {series: self._variants(found) for series, found in chosen.items()}
+        unread = self._unread(chosen)
+        totals = {series: unnamed.running_totals(self.table, series, found, unread) for series, found in chosen.items()}
+        variants = {series: [*self._variants(found), *totals[series]] for series, found in chosen.items()}
         used = [found.position for found in chosen.values()]
         used += [
             split.position for series, family in families.items() if series not in chosen for split in family.values()
@@ -243,14 +250,13 @@ class DatesDown:
         whole, keep = self._records(used)
         whole = dataclasses.replace(whole, findings=(*whole.findings, *choice.findings))
         if "confirmed" in chosen and "deaths" not in chosen:
-            spare = [i for i in self.names if header[i] in whole.spare and self._may_count(i)][:_MOST_SPARE]
-            found_like = lookalikes.like_deaths(self.table.table, chosen["confirmed"].position, spare)
+            found_like = unnamed.like_deaths(self.table, chosen["confirmed"].position, unread)
             whole = dataclasses.replace(whole, like_deaths=found_like)
         columns = []
         for series in dict.fromkeys([*chosen, *families]):
             column = dataclasses.replace(whole, series=series)
             if found := chosen.get(series):
-                meanings = dict(found.others)
+                meanings = dict(found.others) | totals[series]
                 column = dataclasses.replace(
                     column,
                     name=header[found.position],

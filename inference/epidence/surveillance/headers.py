@@ -12,7 +12,7 @@ from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.vocabulary import Meaning, folded
 
-_PREFERENCE = {"cumulative": 0, "total": 1, "": 2, "new": 3}
+PREFERENCE = {"cumulative": 0, "total": 1, "": 2, "new": 3}
 _ILL = re.compile("(?i)(?<![a-z])(ili|pos|inf(?![a-z_])|ill(?![a-z]))|case|patient|paciente")
 _BUILT_IN = ("confirmed", "active", "recovered", "deaths")
 
@@ -157,7 +157,7 @@ def _best(series: str, found: list[tuple[int, Meaning]], names: Mapping[int, str
             series in ("hospitalised", "icu") and not vocabulary.is_occupancy(name),
             bool(diseases - {"covid"}),
             bool(vocabulary.window(name)) and not meaning.plain,
-            _PREFERENCE[meaning.marker],
+            PREFERENCE[meaning.marker],
             folded(name) != series,
             series == "confirmed" and not vocabulary.says_confirmed(name),
             len(vocabulary.terms(name)) > 1,

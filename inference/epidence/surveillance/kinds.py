@@ -10,6 +10,21 @@ def placeholders(values: np.ndarray) -> np.ndarray:
     return (values == 0) & (np.fmax.accumulate(values) >= 10)
 
 
+def judge_together(values: np.ndarray, parts: np.ndarray) -> Kind | None:
+    """The kind that many short series leave little doubt of. Each part's figures are together, in date order."""
+    parts, values = parts[values > 0], values[values > 0]
+    pairs = (np.diff(parts) == 0) & (values[:-1] >= 5)
+    ratios = (values[1:] / values[:-1])[pairs]
+    if (ratios < 0.8).sum() >= max(4, 0.2 * len(ratios)):
+        return "per-period"
+    return "cumulative" if len(ratios) >= 30 and np.mean(ratios < 1) <= 0.02 else None
+
+
+def too_smooth(values: np.ndarray) -> bool:
+    """Whether figures vary far less than counts do: a Poisson's second difference has 6 times its mean as variance."""
+    return len(values) >= 30 and values.mean() > 20 and np.median(np.diff(values, 2) ** 2 / (values[1:-1] + 1)) < 0.4
+
+
 def judge(values: np.ndarray) -> tuple[Kind, bool]:
     """The kind that figures in date order suggest, and whether they leave little doubt."""
     values = values[~np.isnan(values)]

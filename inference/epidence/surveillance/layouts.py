@@ -3,7 +3,7 @@
 import dataclasses
 
 from epidence.errors import listing
-from epidence.surveillance import calendars, date_columns, numbering, triangles, tycho, vocabulary
+from epidence.surveillance import calendars, column_sums, date_columns, numbering, triangles, tycho, vocabulary
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column, NoSeriesError
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date
@@ -22,11 +22,13 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
         raise NoSeriesError(f"{table.label}: there are no rows under the header. Check that the file is complete.")
     table, findings = tycho.decoded(filtered(table, request.where), request.where)
     table = numbering.numbered(table, numbering.stated(table, request))
+    table, request, notes = column_sums.added(table, request)
     table, request = triangles.unfolded(table, request)
     columns = _by_layout(calendars.unfolded(table), request, series)
     return [
         dataclasses.replace(
             column,
+            notes=(*column.notes, *notes),
             findings=(*findings, *column.findings),
             table=None if request.measure(column.series).is_count else table,
         )

@@ -26,7 +26,7 @@ def select(column: Column, region: str | None, request: Request) -> Selection:
     places = regions.region_dimension(column)
     whole = region is None and places and places.header in {found.header for found in own}
     selection = Selection(column) if whole else regions.select(column, region, request.where)
-    return dataclasses.replace(selection, added=selection.added | {found.header for found in own})
+    return dataclasses.replace(selection, whole=column, added=selection.added | {found.header for found in own})
 
 
 def _named(column: Column, header: str) -> Column:

@@ -136,9 +136,10 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     dated += [i for i in table.numeric if not table.sample(i) and vocabulary.event(header[i])]
     dated = [i for i in dated if headers.mostly(table.table, i, looks_like_date, empty=True) or "date" in header[i]]
     events = {vocabulary.event(header[i]): i for i in dated if vocabulary.event(header[i])}
+    admitted = [i for i in dated if vocabulary.dates_admission(header[i]) and i not in stated.values()]
     events |= {series: i for series, i in stated.items() if series != "confirmed"}
     ended = next((i for i in dated if vocabulary.is_outcome(header[i])), None)
-    table.load_with([*events.values(), *([] if ended is None else [ended])])
+    table.load_with([*events.values(), *admitted[:1], *([] if ended is None else [ended])])
     timing = _case_dates(table)
     outcomes = any(vocabulary.is_outcome(name) for name in header)
     own = next((series for series, i in stated.items() if i in timing.when.positions), "")
@@ -176,14 +177,18 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     if outcome and ended is None and "deaths" not in events and "deaths" in map(vocabulary.event, outcome.present):
         finding = f'deaths are not read: "{outcome.header}" marks them, but no column gives their dates.'
         columns = [dataclasses.replace(columns[0], findings=(*whole.findings, finding))]
+    if admitted and "hospitalised" not in events:
+        events.setdefault("admissions", admitted[0])
     for series in dict.fromkeys(("recovered", "deaths", *events)):
         position = events.get(series, ended if outcome else None)
         if position is None or position in timing.when.positions:
             continue
+        optional = series == "admissions" and series not in stated
         cells = table.cells(position)[keep]
-        dates = date_columns.timing(table.table, table.request, When((position,)), table.cells, timing.written).dates
-        dates = dates[keep]
+        dates = _event_dates(table, position, timing, optional)[keep]
         faults = _faults(cells, dates, header[position])
+        if optional and (faults != 1).any():
+            continue  # the cases are not refused over a column that nobody asked for
         rows, findings = cases & (~np.isnat(dates) | (faults != 1)), whole.findings
         if series == "deaths" and {"CLASSI_FIN", "EVOLUCAO", "DT_OBITO"} <= set(header):
             ends = table.cells(header.index("EVOLUCAO"))[keep]
@@ -201,6 +206,15 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             columns.append(found.take(rows))
             unused = [i for i in unused if i != position]
     return _naming_unused(columns, table, unused)
+
+
+def _event_dates(table: SortedTable, position: int, cases: Timing, optional: bool) -> np.ndarray:
+    try:
+        return date_columns.timing(table.table, table.request, When((position,)), table.cells, cases.written).dates
+    except InputError:
+        if not optional:
+            raise
+        return np.full(len(cases.dates), "NaT", "datetime64[D]")
 
 
 def _faults(written: np.ndarray, dates: np.ndarray, header: str) -> np.ndarray:

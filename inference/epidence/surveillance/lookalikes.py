@@ -1,30 +1,68 @@
-"""Unused columns whose figures behave as deaths do, whatever they are called."""
+"""Unused columns whose figures behave as a series' do, whatever they are called."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from epidence.surveillance import kinds, vocabulary
-from epidence.surveillance.cells import text_of
-from epidence.surveillance.tables import Table
+from epidence.surveillance.dimensions import distinct
 
 # Ebola kills up to three in four. Among several columns, that nearest a usual share is the likeliest.
 _MOST_SHARE, _USUAL_SHARE = 0.75, 0.02
-_DEADLY, _OTHER = re.compile("mort|dea[dt]|letal|fatal"), re.compile("vacc|vacun|dose|visit")
+_MOST_ROWS, _MOST_ALIKE = 5000, 3
+_DEADLY = re.compile("mort|dea[dt]|letal|fatal")
+_OTHER = re.compile(
+    r"vacc|vacun|dose|visit|provider|patient|\b(sites?|labs?|ages?|births?|[ab]|\d+)\b|rain|precip|temp|humid|lag|vent"
+)
 
 
-def like_deaths(table: Table, cases: int, unused: list[int]) -> tuple[str, ...]:
-    """The headers of those that are a share of the cases and move with them, in the first rows; likeliest first."""
-    ill, found = _figures(table, cases), []
-    for i in unused:
-        name, figures = table.header[i], _figures(table, i)
-        if vocabulary.series_meaning(name) or vocabulary.is_part(name) or _OTHER.search(name.lower()):
+def whole_numbers(cells: np.ndarray) -> np.ndarray:
+    """A rough reading, for evidence only: NaN where a cell is not plainly a count."""
+    codes, texts = distinct(cells)
+    plain = pd.Series(texts, dtype=object).str.replace(r"\.0+$|[,. ](?=\d{3}(?!\d))", "", regex=True)
+    return pd.to_numeric(plain.where(plain.str.fullmatch(r"[0-9]{1,12}"))).to_numpy(float)[codes]
+
+
+def may_run_up(counts: np.ndarray, totals: np.ndarray) -> bool:
+    """Whether each of some figures, less its row's count, is another of them. So it is in any order of the rows."""
+    telling = (counts > 0) & ~np.isnan(totals)
+    before = (totals - counts)[telling]
+    return bool(telling.sum() >= 3 and np.mean(np.isin(before, totals) | (before == 0)) > 0.7 and before.any())
+
+
+def may_be_cases(figures: np.ndarray, outcomes: Sequence[np.ndarray]) -> bool:
+    """Whether figures hold the deaths and recoveries and more, and are not just their running total."""
+    ended = np.nansum(outcomes, axis=0)
+    known = ~np.isnan(figures)
+    if not known.any() or np.mean((figures >= ended)[known]) < 0.95 or (figures == ended)[known].mean() > 0.5:
+        return False
+    rises = np.diff(figures)
+    return not any(
+        np.mean(((rises == own[1:]) | (-rises == own[:-1]))[rises != 0] if rises.any() else 0) > 0.7 for own in outcomes
+    )
+
+
+def like_deaths(cases: np.ndarray, unused: dict[str, np.ndarray]) -> tuple[str, ...]:
+    """The headers of the cells that are a share of the cases and move with them round their peak; likeliest first."""
+    if not unused:
+        return ()
+    ill, found = whole_numbers(cases), []
+    start = max(int(np.nan_to_num(ill).argmax()) - _MOST_ROWS // 2, 0)
+    rows = slice(start, start + _MOST_ROWS)
+    for name, cells in unused.items():
+        words = " ".join(vocabulary.terms(name))
+        if vocabulary.series_meaning(name) or vocabulary.is_part(name) or vocabulary.diseases(name):
             continue
-        if _DEADLY.search(name.lower()):
+        if _DEADLY.search(words):
             found.append((0.0, name))
             continue
-        both = ~np.isnan(ill) & ~np.isnan(figures)
-        own, whole = figures[both], ill[both]
+        if _OTHER.search(words):
+            continue
+        figures = whole_numbers(cells[rows])
+        both = ~np.isnan(ill[rows]) & ~np.isnan(figures)
+        own, whole = figures[both], ill[rows][both]
         if len(own) < 5 or not np.ptp(own) or not np.ptp(whole):
             continue
         if kinds.judge(own)[0] == "cumulative" != kinds.judge(whole)[0]:
@@ -34,9 +72,5 @@ def like_deaths(table: Table, cases: int, unused: list[int]) -> tuple[str, ...]:
         follows = any(np.ptp(a) and np.ptp(b) and np.corrcoef(a, b)[0, 1] > 0.3 for a, b in pairs)
         if follows and (share := own.sum() / whole.sum()) <= _MOST_SHARE:
             found.append((abs(np.log(share / _USUAL_SHARE)), name))
-    return tuple(name for _, name in sorted(found))
-
-
-def _figures(table: Table, position: int) -> np.ndarray:
-    texts = (text_of(row[position]).removesuffix(".0") for row in table.sample)
-    return np.array([float(text) if text.isdecimal() and len(text) < 13 else np.nan for text in texts])
+    # Many such columns are a breakdown of the cases.
+    return tuple(name for distance, name in sorted(found) if len(found) <= _MOST_ALIKE or not distance)

@@ -57,8 +57,8 @@ class Measurement(Assembly):
     def series(self, kind: Kind, calendar: pd.DatetimeIndex | None, learnt: Learnt) -> tuple[pd.Series, pd.Index]:
         if calendar is not None:
             return super().series(kind, calendar, learnt)
-        if header := self.request.measure(self.name).trials:
-            trials = self._trials(header)
+        if given := self.request.measure(self.name).trials:
+            trials = self._trials(given)
             figures, self.trials = self._pooled(kind, trials, learnt)
         else:
             figures = self._continuous(kind, learnt)
@@ -89,20 +89,27 @@ class Measurement(Assembly):
             )
         return figures
 
-    def _trials(self, header: str) -> np.ndarray:
-        """Each record's trials. A record that lacks either figure, or has no trials, is blank in both."""
+    def _written_trials(self, header: str) -> np.ndarray:
         column, name = self.column, self.request.columns.get(header, header)
         if header not in column.trials:
             raise InputError(
                 f'{column.label} has no column "{name}" beside {self.name}, for its trials.\n'
                 f'Add one, or name it with --column "{header}=NAME".'
             )
-        cells = column.trials[header]
-        trials = parse_counts(cells.tolist(), functools.cache(self._decimal), lambda row: self._where(row, name))
+        cells = column.trials[header].tolist()
+        return parse_counts(cells, functools.cache(self._decimal), lambda row: self._where(row, name))
+
+    def _trials(self, given: str | float) -> np.ndarray:
+        """Each record's trials. A record that lacks either figure is blank in both."""
+        column = self.column
+        if isinstance(given, str):
+            trials, source = self._written_trials(given), f'under "{self.request.trials[given]}"'
+        else:
+            trials, source = np.full(len(self.values), float(given)), f"(the model has {given:,.0f})"
         faults = {
             "a negative count": (self.values < 0) | (trials < 0),
-            f'no whole number of trials under "{name}"': (trials % 1 > 0) | (np.isnan(trials) & (self.values > 0)),
-            f'more positives than trials under "{name}"': self.values > trials,
+            f"no whole number of trials {source}": (trials % 1 > 0) | (np.isnan(trials) & (self.values > 0)),
+            f"more positives than trials {source}": self.values > trials,
             "a number of positives that is not whole": ~np.isclose(self._written, self.values, equal_nan=True),
         }
         for fault, rows in faults.items():

@@ -144,7 +144,7 @@ class Source:
             assembly = variants.best(selection, context, self.request)
             if assembly.empty:
                 readings.append(f"{column.series}: {column.origin} is empty")
-            elif reason := variants.rolling(assembly):
+            elif reason := variants.rolling(assembly) or variants.changes(assembly):
                 findings.append(reason)
             else:
                 assemblies.append(assembly)
@@ -240,6 +240,11 @@ class Source:
                 'Choose the parts that have figures, as in --region "A|B" or --where "COLUMN=A|B".'
             )
         frame.index = frame.index.as_unit("s")
+        surplus = frame.index[:-1].intersection(pd.DatetimeIndex([d for a in assemblies for d in a.column.surplus]))
+        if len(surplus):
+            years = listing((date - pd.Timedelta(days=7)).year for date in surplus)
+            findings.append(f"The calendar has no week 53 in {years}: its counts are added to the next week's.")
+            frame = frame.drop(surplus)
         dated = all(assembly.column.dated for assembly in assemblies)
         as_levels = {name for name, part in read.items() if kinds[part.name][0] == "level"}
         measured = {name: part for name, part in read.items() if not self.request.measure(part.name).is_count}

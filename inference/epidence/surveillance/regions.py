@@ -23,12 +23,14 @@ class Selection:
     """A region's records, and the `path` of names that chose them.
 
     `added` are the headers whose members the user has asked to add up, and `listed` those whose members were named.
+    The `whole` has every region's records.
     """
 
     column: Column
     path: tuple[str, ...] = ()
     added: frozenset[str] = frozenset()
     listed: frozenset[str] = frozenset()
+    whole: Column | None = None
 
 
 def _searched(column: Column) -> list[Dimension]:

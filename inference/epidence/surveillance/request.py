@@ -14,13 +14,13 @@ ROLES = ("date", "region", *PUBLICATION)
 
 @dataclass(frozen=True)
 class Measure:
-    """How a model scores a series: as `continuous` figures, out of a column of `trials`, or `by` some strata.
+    """How a series is scored: as `continuous` figures, out of `trials` (a column or a number), or `by` some strata.
 
     Different continuous figures for one date are `replicates`, to be averaged, or else an error.
     """
 
     continuous: bool = False
-    trials: str | None = None
+    trials: str | float | None = None
     by: Sequence[str] = ()
     replicates: bool = True
 
@@ -63,7 +63,8 @@ class Request:
     @property
     def trials(self) -> dict[str, str]:
         """The header of each column of trials that the model names."""
-        return {m.trials: self.columns.get(m.trials, m.trials) for m in self.measures.values() if m.trials}
+        names = (measure.trials for measure in self.measures.values())
+        return {name: self.columns.get(name, name) for name in names if isinstance(name, str)}
 
     @property
     def series(self) -> dict[str, str]:

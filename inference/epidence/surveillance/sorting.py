@@ -95,7 +95,8 @@ class SortedTable:
     def _is_flag(self, name: str, sample: list[str]) -> bool:
         if vocabulary.reporting_flag(name) is None or not sample or not {t.lower() for t in sample} <= _YES | _NO:
             return False
-        return not is_number(sample[0]) or not (vocabulary.series_meaning(name) or vocabulary.mentions_value(name))
+        series = vocabulary.series_meaning(name) and len(vocabulary.terms(name)) > 1  # "reported" alone may be either
+        return not is_number(sample[0]) or not (series or vocabulary.mentions_value(name))
 
     def _is_code(self, name: str, sample: list[str]) -> bool:
         if vocabulary.folded(name) == "case":  # a count, unless it numbers the rows
@@ -177,6 +178,7 @@ class SortedTable:
             unmerged(dates[keep], [found.take(keep) for found in self.dimensions]),
             timing.dated,
             timing.ends,
+            surplus=timing.surplus,
             notes=tuple(notes),
             findings=tuple(findings),
             population=None if self.population is None else self.cells(self.population)[keep],

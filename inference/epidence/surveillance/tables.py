@@ -68,12 +68,6 @@ def read_tables(path: Path, sheet: str | None, content: bytes | None = None) -> 
     return [_delimited(decode(content, label), path)]
 
 
-def raw_rows(content: bytes, path: Path, sheet: str | None = None) -> list[tuple[int, list[Any]]]:
-    """The lines and cells of a file, or of its first sheet, with no header sought, but for comments and blank rows."""
-    table = read_tables(path, sheet, content)[0]
-    return [(line, list(cells)) for line, cells in table.rows() if _width(cells) and not _is_comment(cells)]
-
-
 @contextlib.contextmanager
 def _opening(label: str, kind: str, *errors: type[BaseException]) -> Iterator[None]:
     try:
@@ -232,7 +226,14 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
         score = 2 * any(map(vocabulary.time_role, names)) + any(vocabulary.place_rank(n) is not None for n in names)
         score += 2 * any(map(vocabulary.series_meaning, names)) + any(map(vocabulary.is_value, names))
         if dates > 2 and not figures:
-            score = 8 if dates >= len(texts) / 2 else 0
+            # A line list's rows have dates too, but there so have the rows around.
+            below = (
+                cell
+                for _, row in (*rows[max(position - 1, 0) : position], *rows[position + 1 : position + 4])
+                for cell in row[1:60]
+            )
+            listed = sum(map(looks_like_date, below)) > 2
+            score = 8 if dates >= len(texts) / 2 and not listed else 0
         elif figures or dates:
             across = len(figures) > 2 and figures == texts[-len(figures) :] and not dates
             years = all(re.fullmatch(r"(18|19|20)\d\d", text) for text in figures) and len(set(figures)) > 2

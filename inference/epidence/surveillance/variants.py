@@ -33,6 +33,8 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             if not rival.empty and _holds_more(rival, chosen, variant.plain, running):
                 rival.notes.append(f"{column.series}: {column.origin} is not used, as {other.origin} is more complete")
                 return rival
+            if not rival.empty and not chosen.marker and not chosen.empty and _runs_up(rival, chosen):
+                chosen.marker = "new"
     return chosen
 
 
@@ -43,9 +45,27 @@ def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -
     if running:  # a total that is seldom filled in, beside the daily counts that add up to it
         sums = other.cumsum().reindex(one.index)
         return len(other) > 2 * len(one) and (len(one) == 1 or np.mean(sums == one) > 0.8)
-    rises = other.diff().reindex(one.index)
-    telling = rises.notna() & (one != 0)
-    return telling.sum() >= 3 and np.mean((rises == one)[telling]) > 0.8 and other.iloc[-1] > one.sum()
+    return _runs_up(rival, chosen) and other.iloc[-1] > one.sum()
+
+
+def _runs_up(totals: Assembly, counts: Assembly) -> bool:
+    own = counts.largest.dropna()
+    rises = totals.largest.dropna().diff().reindex(own.index)
+    telling = rises.notna() & (own != 0)
+    return bool(telling.sum() >= 3 and np.mean((rises == own)[telling]) > 0.8)
+
+
+def changes(assembly: Assembly) -> str:
+    """Why a column cannot be a number of people at one time, if it is often negative."""
+    if (
+        isinstance(assembly, Measurement)
+        or assembly.name not in vocabulary.LEVELS
+        or np.mean(assembly.values < 0) < 0.1
+    ):
+        return ""
+    return (
+        f"{assembly.name} is not read from {assembly.column.origin}, which is often negative: it seems to hold changes."
+    )
 
 
 def rolling(assembly: Assembly) -> str:

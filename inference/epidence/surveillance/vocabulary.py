@@ -24,7 +24,7 @@ _SERIES = {
         "deaths death dead died deceased fatalities deces decede decedes mort morts dc muertes muertos fallecidos"
         " fallecimientos defunciones decesos obitos obito mortes mortos deceduti decessi morti decesso todesfalle"
         " todesfaelle todesfall tote verstorbene verstorben gestorben gestorbene sterbefalle"
-        " avlidna umrti zgony overleden sterfgevallen meninggal vefat"
+        " mortality mortalities avlidna umrti zgony overleden sterfgevallen meninggal vefat"
     ),
     "recovered": _set(
         "recovered recoveries recovery discharged discharges discharge cured healed gueris guerisons guerison"
@@ -43,7 +43,7 @@ _SERIES = {
         "confirmed cases case conf confirm positive positives infections infected incidence cas confirmes positifs"
         " casos confirmados positivos contagios infectados casi confermati positivi contagi contagiati falle faelle"
         " fall fallzahl fallzahlen bestatigte bestaetigte bestatigt infektionen infizierte erkrankte notifications"
-        " nakazenych detections kasus vaka gevallen besmettingen zachorowania przypadki"
+        " nakazenych detections kasus vaka gevallen besmettingen zachorowania przypadki sick malades enfermos"
     ),
 }
 _CONFIRMED = _set("confirmed conf confirm confirmes confirmados confirmado confermati bestatigte bestaetigte")
@@ -62,7 +62,8 @@ _COVID = _set("covid covid19 19 sars cov 2 coronavirus corona")
 _DISEASES = _set(
     "dengue measles cholera ebola evd influenza flu mpox monkeypox malaria zika chikungunya pertussis rubella mumps"
     " rsv mers polio typhoid diphtheria plague lassa chickenpox varicella tuberculosis hepatitis meningitis grippe"
-    " sarampion rougeole masern colera disease"
+    " sarampion rougeole masern colera disease ili ari sari tb hiv hfmd smallpox marburg norovirus h1n1"
+    " paludisme sarampo"
 )
 _FILLER = _COVID | _set(
     "number numbers no num n nb nr count counts cnt of the in to date due reported lab laboratory patients people"
@@ -74,7 +75,11 @@ _UNCONFIRMED = _set(
     " unconfirmed discarded descartados"
 )
 # Alone, these are cases. Beside other words they may be anything.
-_BARE_CASES = _set("pos npos numpos newpos totalpos cumpos reports onsets positif affected totalreported")
+_BARE_CASES = re.compile(
+    "(n|num|new|daily|weekly|total|cum)?(pos|ill|onsets?|reports|reported|notified|notificad[oa]s|affected|covid(19)?)"
+    "|positif|newreport|allinf|infall"
+)
+_POSITIVE = _set("positive positives cases")
 _PARTS = _set(
     "imported importados importes importati travel travellers travelers local locally autochthonous autoctonos hcw"
     " hcws workers staff asymptomatic severe graves breakthrough pregnant pediatric paediatric children male males"
@@ -136,29 +141,32 @@ _KNOWN = frozenset().union(
 _GLUED = frozenset(word for word in _KNOWN if len(word) > 3) | _set(
     "new cum num tot icu day end age sex epi iso flu avg"
 )
-# Chinese, Japanese, Korean and Russian, whose words are found within a header.
+# Languages in other scripts, whose words are found within a header.
 _TRANSLATIONS = {
-    "confirmed": "(?:确诊|確診)(?:病例)?|陽性者?|感染者|확진자?|зара[жз]\\w+|случа\\w+|випадк\\w+|підтверджен\\w+",
-    "deaths": "死亡(?:病例|者)?|死者|사망자?|смерт(?:ей|и)|умер\\w+|померл\\w+|починал\\w+",
+    "confirmed": "(?:确诊|確診)(?:病例)?|陽性者?|感染者|확진자?|зара[жз]\\w+|случа\\w+|випадк\\w+|підтверджен\\w+"
+    "|κρο[υύ]σμ\\w+|θετικ\\w+|ผู้ติดเชื้อ|ผู้ป่วย|(?:ال)?[إا]صابات|מאומתים",
+    "deaths": "死亡(?:病例|者)?|死者|사망자?|смерт(?:ей|и)|умер\\w+|померл\\w+|починал\\w+"
+    "|θ[αά]ν[αά]τ\\w+|(?:ผู้)?เสียชีวิต|(?:ال)?وفيات|נפטרים",
     "recovered": "治愈|治癒|出院|退院者?|回復者?|완치자?|격리해제|выздоров\\w+|одужал\\w+|излекуван\\w+",
-    "cumulative": "累[计計积積]|누적",
-    "new": "新增|新規|신규",
+    "cumulative": "累[计計积積]|누적|συνολικ\\w+|สะสม",
+    "new": "新增|新規|신규|\\bν[εέ](?:α|οι)\\b|รายใหม่",
     "current": "现有|現有|现存|現在",
     "suspected": "疑似|의심",
     "tests": "检测|檢測|検査|검사|тест\\w*",
     "imported": "(?:境外)?(?:输入|移入)|해외유입",
     "severe": "重症者?|위중증",
     "rate": r"率|[률율]\b",
-    "date": "日期|日付|年月日|날짜|일자|дата",
+    "date": "日期|日付|年月日|날짜|일자|дата|ημερομην[ιί]α|วันที่|(?:ال)?تاريخ|תאריך",
     "number": "人?[数數]",
 }
 _FOREIGN = re.compile("|".join(f"(?P<{word}>{forms})" for word, forms in _TRANSLATIONS.items()), re.IGNORECASE)
+_NUMBERED_LEVEL = re.compile(r"(?:administrative|admin)?(?:area|region)?level([123])(?:name|region)?")
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]{1,6}/?>|[\ud800-\udc7f\udd00-\udfff]")
-_COMPOUNDS = re.compile(r"\b(neu|gesamt)(?=infekt|fall|faell|erkrank|todes)")
+_COMPOUNDS = re.compile(r"\b(neu|gesamt|ili)(?=infekt|fall|faell|erkrank|todes|total)")
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
 # Words of a series that are also parts of places' names: Alta Verapaz, Fall River, a hospital, the capital DC.
-_ALSO_PLACES = _set("hospital alta altas fall dc bed rea cas dead mort morts uci uti")
+_ALSO_PLACES = _set("hospital alta altas fall dc bed rea cas dead mort morts uci uti ari sari tb ili marburg")
 
 STRATUM = len(_PLACES)
 LEVELS = ("active", "hospitalised", "icu")
@@ -248,8 +256,10 @@ def series_meaning(text: str) -> Meaning | None:
         return None
     if found == {"totale", "positivi"}:  # Italy's name for those who are positive now
         return Meaning("active", "", True)
-    if folded(text) in _BARE_CASES:
-        return Meaning("confirmed", marker(text), False)
+    if _BARE_CASES.fullmatch(folded(text)):
+        return Meaning(
+            "confirmed", marker(text), folded(text) in ("allinf", "infall")
+        )  # FluNet's influenza of all types
     known = _SERIES["confirmed"] | _CUMULATIVE | _TOTAL | _NEW | _FILLER | _DISEASES
     for series, names in _SERIES.items():
         if found & names:
@@ -264,9 +274,25 @@ def series_meaning(text: str) -> Meaning | None:
             if series == "confirmed" and found & {"current", "currently"} and not mark:
                 return Meaning("active", "", False)
             return Meaning(series, mark, plain)
-    if found & (_DISEASES - {"disease"}) and not found - known:
+    counted = {"reported", "number"} <= found or {"count"} <= found
+    if found & (_DISEASES - {"disease"}) and (counted or not found - known):
         return Meaning("confirmed", marker(text), False)
     return None
+
+
+def counts_positives(text: str) -> bool:
+    """Whether a name about testing is for the people or samples that were positive, or for the cases found."""
+    found = set(_phrase(text).split())
+    return bool(found & _TESTS and found & _POSITIVE and is_countable(text) and not found & _set("negative negatives"))
+
+
+def counts_suspected(text: str) -> bool:
+    return is_unconfirmed(text) and is_countable(text) and not (is_test(text) or event(text) or is_part(text))
+
+
+def may_be_rate(text: str) -> bool:
+    """A disease's name alone, or "mortality", heads a rate as often as a count."""
+    return "mortality" in terms(text) or is_disease(text)
 
 
 def is_countable(text: str) -> bool:
@@ -302,8 +328,12 @@ def diseases(text: str) -> frozenset[str]:
 
 def may_be_place(text: str) -> bool:
     """Whether a header's meaning as a series rests on a word that places' names also have."""
+    if _BARE_CASES.fullmatch(folded(text)):
+        return False
     found = set(terms(text))
-    return not any(found & names - _ALSO_PLACES for names in (*_SERIES.values(), _TOTAL, _CUMULATIVE, _VALUE))
+    return not any(
+        found & names - _ALSO_PLACES for names in (*_SERIES.values(), _TOTAL, _CUMULATIVE, _VALUE, _DISEASES)
+    )
 
 
 def may_be_admissions(text: str) -> bool:
@@ -358,6 +388,8 @@ def place_rank(text: str) -> int | None:
         return STRATUM
     if match := re.fullmatch(r"adm(?:in)?([012])(?:name|en)?", folded(text)):
         return (0, 2, 3)[int(match[1])]
+    if match := _NUMBERED_LEVEL.fullmatch(folded(text)):
+        return (0, 2, 3)[int(match[1]) - 1]
     return next((rank for rank, names in enumerate(_PLACES) if found & names), None)
 
 
@@ -378,7 +410,7 @@ def is_level(text: str) -> bool:
     """A column that says what sort of place a row is for."""
     found = set(terms(text))
     return bool(
-        found & _LEVEL
+        (found & _LEVEL and not _NUMBERED_LEVEL.fullmatch(folded(text)))
         or found == {"s", "res"}
         or (found & {"type", "tipo"} and found & frozenset().union(*_PLACES, {"loc", "geo"}))
     )
@@ -449,6 +481,13 @@ def event(text: str) -> str:
     return next((series for series in ("deaths", "recovered") if found & _SERIES[series]), "")
 
 
+def dates_admission(text: str) -> bool:
+    """Whether a line list's column of dates is for going into hospital."""
+    found = set(terms(text))
+    other = found & (_SERIES["icu"] | _set("visit exit left end")) or event(text)
+    return bool(found & (_SERIES["hospitalised"] | {"interna"})) and not other
+
+
 def series_and_rest(text: str) -> tuple[frozenset[str], frozenset[str]]:
     """The series that a header's words name, however loosely, and its other words."""
     found = frozenset(map(english, words(text)))
@@ -463,6 +502,8 @@ def date_preference(text: str) -> int:
         return 5
     if event(text):
         return 4
+    if re.search(r"expos|travel|infection|contact|arriv|vaccin|quarant|isolat", name):
+        return 3
     if period_edge(text) == "end":
         return -1
     if re.search(r"rep|confirm|notif|melde|diagnos|declar", name):

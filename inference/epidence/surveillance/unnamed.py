@@ -1,0 +1,76 @@
+"""The columns of figures that no series' name accounts for, and the series that they may yet hold."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from epidence.surveillance import headers, lookalikes, vocabulary
+from epidence.surveillance.headers import Choice, Chosen
+from epidence.surveillance.sorting import SortedTable
+from epidence.surveillance.vocabulary import Meaning
+
+_MOST_UNREAD = 12
+
+
+def claim_positives(table: SortedTable, choice: Choice) -> None:
+    """Beside its trials, a column called "positive" is a binomial series' own, and not the confirmed cases."""
+    request, cases = table.request, choice.series.get("confirmed")
+    wanting = [s for s, m in request.measures.items() if m.trials in table.trials and s not in choice.series]
+    named = cases and re.fullmatch("(n|num|no)?pos(itives?)?", vocabulary.folded(table.header[cases.position]))
+    if named and len(wanting) == 1 and not {"confirmed", *wanting} & set(request.series):
+        choice.series[wanting[0]] = choice.series.pop("confirmed")
+
+
+def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> None:
+    """Where no name says cases: the positives among tests, a bare total beside outcomes, or else the suspected."""
+    request = table.request
+    if request.only_wanted or table.trials or "confirmed" in (*request.series, *choice.series, *choice.doubts):
+        return
+    free = {i: name for i, name in names.items() if i not in {found.position for found in choice.series.values()}}
+    cases = [i for i, name in free.items() if vocabulary.counts_positives(name)] or _totals(table, choice, free)
+    suspected = [i for i, name in free.items() if vocabulary.counts_suspected(name)]
+    found = cases or (suspected if "deaths" in choice.series and not request.series else [])
+    marks = {i: headers.PREFERENCE[vocabulary.marker(free[i])] for i in found}
+    best = [i for i in found if marks[i] == min(marks.values())]
+    if len(best) == 1:
+        name = free[best[0]]
+        choice.series["confirmed" if cases else "suspected"] = Chosen(best[0], vocabulary.marker(name))
+        doubt = f'CHECK THE CASES: no column is named for them, and "{name}" is taken to hold them.'
+        choice.findings += [f"{doubt} For another, give --column confirmed=NAME."] * bool(cases)
+
+
+def _totals(table: SortedTable, choice: Choice, free: Mapping[int, str]) -> list[int]:
+    """Columns such as "Total" that hold the outcomes and more. Beside one cause's deaths, that may be all causes'."""
+
+    def first(i: int) -> np.ndarray:
+        return lookalikes.whole_numbers(np.array([row[i] for row in table.table.sample], dtype=object))
+
+    outcomes = [found for name, found in choice.series.items() if name in ("deaths", "recovered")]
+    if not outcomes or not all(o.plain and not vocabulary.diseases(table.header[o.position]) for o in outcomes):
+        return []
+    ended = [first(found.position) for found in outcomes]
+    return [i for i, name in free.items() if vocabulary.is_value(name) and lookalikes.may_be_cases(first(i), ended)]
+
+
+def unread(table: SortedTable, chosen: Mapping[str, Chosen], counts: Collection[int]) -> list[int]:
+    """Those of some columns that no name accounts for, where one may be a count's running total or the lost deaths."""
+    marks = {found.marker for name, found in chosen.items() if name in vocabulary.COUNTS}
+    if marks <= {"cumulative", "total"} and ("deaths" in chosen or "confirmed" not in chosen):
+        return []
+    used = {found.position for found in chosen.values()}
+    found = [i for i in counts if i not in used and not vocabulary.series_meaning(table.header[i])]
+    return sorted(found, key=lambda i: not vocabulary.mentions_value(table.header[i]))[:_MOST_UNREAD]
+
+
+def running_totals(table: SortedTable, series: str, found: Chosen, others: list[int]) -> dict[int, Meaning]:
+    """The columns that may add up a series' own. The figures of the region that is read will settle it."""
+    if not others or series not in vocabulary.COUNTS or found.marker in ("cumulative", "total"):
+        return {}
+    own = lookalikes.whole_numbers(table.cells(found.position))
+    totals = [i for i in others if lookalikes.may_run_up(own, lookalikes.whole_numbers(table.cells(i)))]
+    return dict.fromkeys(totals[:3], Meaning(series, "cumulative", False))
+
+
+def like_deaths(table: SortedTable, cases: int, others: list[int]) -> tuple[str, ...]:
+    return lookalikes.like_deaths(table.cells(cases), {table.header[i]: table.cells(i) for i in others})

@@ -1,0 +1,70 @@
+"""Columns that no series' name accounts for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epidence import InputError
+from surveillance.made_up import DAYS, A, B, C, last, said
+
+
+@pytest.mark.parametrize("name", ["total", "suma", "x"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_running_total_of_any_name_shows_a_gap_in_the_daily_counts(read, name, order):
+    table = pd.DataFrame({"date": DAYS, "cas": B, name: B.cumsum(), "mort": C.cumsum()}).drop(index=[11, 12])
+    assert last(read(table[::order])) == B.sum()
+
+
+def test_a_running_total_shows_that_few_rising_figures_are_daily(read):
+    assert last(read({"date": DAYS[:5], "cases": [1, 3, 4, 8, 9], "x": [1, 4, 8, 16, 25]})) == 25
+
+
+def test_another_things_running_total_is_left_alone(read):
+    assert last(read({"date": DAYS, "cases": B, "total": A.cumsum()})) == B.sum()
+
+
+@pytest.mark.parametrize("name", ["dengue", "ILITOTAL", "ALL_INF", "New_Report", "Reported number of mumps, Ash city"])
+def test_a_diseases_name_is_its_cases_among_other_figures(read, name):
+    table = read({"date": DAYS, name: A, "rain": 3 * B, "temp": B / 7, "NUM. OF PROVIDERS": A // 4, "TOTAL B": A // 3})
+    assert (list(table), last(table)) == (["date", "confirmed"], A.sum())
+    assert "NO DEATHS" not in said(table)
+
+
+@pytest.mark.parametrize("name", ["ili", "mortality"])
+def test_a_rate_under_such_a_name_is_no_count(read, name):
+    with pytest.raises(InputError, match="no column of figures has a name"):
+        read({"date": DAYS, name: A / 7})
+
+
+def test_a_bare_total_beside_outcomes_is_the_cases(read):
+    table = read({"date": DAYS, "Total": A.cumsum(), "Died": C.cumsum()})
+    assert (last(table), table.attrs["findings"][0][:15]) == (A.sum(), "CHECK THE CASES")
+    for columns in ({"Total": C.cumsum(), "Died": C}, {"Total": A, "flu deaths": C}):
+        assert "confirmed" not in read({"date": DAYS, **columns})
+
+
+def test_positive_tests_are_the_cases_where_nothing_else_is(read):
+    assert last(read({"date": DAYS, "tests": 9 * A, "positive tests": A, "negative tests": 8 * A})) == A.sum()
+    assert last(read({"date": DAYS, "cases": B, "positive tests": A})) == B.sum()
+
+
+@pytest.mark.parametrize("name", ["cases", "number"])
+def test_lost_deaths_are_seen_after_a_long_quiet_start(read, name):
+    days, quiet = pd.date_range("2020-01-01", periods=330), np.zeros(300, int)
+    table = read({"date": days, name: np.r_[quiet, A], "perdidos": np.r_[quiet, A // 9]})
+    assert '--column deaths="perdidos"' in said(table)
+
+
+def test_smooth_cases_beside_running_totals_may_be_those_now_ill(read):
+    days, ill = pd.date_range("2020-01-01", periods=60), (900 * np.sin(np.arange(60) / 19.5)).round()
+    assert "--column active=" in said(read({"date": days, "infected": ill, "deaths": (ill // 50).cumsum()}))
+
+
+def test_other_regions_show_that_a_years_total_is_not_a_running_one(read):
+    blocks = [{"year": [2022, 2023], "country": f"C{i}", "cases_total": [90, 20 + 90 * (i < 2)]} for i in range(8)]
+    assert last(read(*blocks, region="C0")) == 200
+
+
+def test_a_level_that_is_often_negative_holds_changes(read):
+    table = read({"date": DAYS, "new cases": A, "icu": np.diff(B, prepend=0)})
+    assert ("icu" in table, "often negative" in said(table)) == (False, True)
