@@ -47,55 +47,81 @@ def balance(growth: Node, delay: Node) -> Node:
 
 
 @jit
-def _factor(matrix: Any, shift: float, lu: Any) -> bool:
-    """LU of shift − matrix. Every pivot is positive exactly when the shift is above the leading eigenvalue."""
-    n = len(matrix)
+def _pattern(matrix: Any) -> tuple[Any, Any]:
+    """Where the factors need not be 0. From ends[2k], `places` lists the rows below pivot k, and from ends[2k + 1]
+    the columns after it. A sparse matrix is then factored in time with its entries.
+    """
+    n, count = len(matrix), 0
+    filled, ends, places = np.empty((n, n), np.bool_), np.zeros(2 * n + 1, np.uint64), np.empty(n * n, np.uint32)
     for i in range(n):
         for j in range(n):
-            lu[i, j] = (shift if i == j else 0.0) - matrix[i, j]
+            filled[i, j] = matrix[i, j] != 0
     for k in range(n):
+        for side in range(2):
+            for i in range(k + 1, n):
+                if filled[k, i] if side else filled[i, k]:
+                    places[count], count = i, count + 1
+            ends[2 * k + side + 1] = count
+        for below in range(ends[2 * k], ends[2 * k + 1]):
+            for after in range(ends[2 * k + 1], ends[2 * k + 2]):
+                filled[places[below], places[after]] = True
+    return ends, places
+
+
+@jit
+def _factor(matrix: Any, shift: float, ends: Any, places: Any, lu: Any) -> bool:
+    """LU of shift − matrix. Every pivot is positive exactly when the shift is above the leading eigenvalue."""
+    for k in range(len(matrix)):
+        lu[k, k] = shift - matrix[k, k]
+        for below in range(ends[2 * k], ends[2 * k + 1]):
+            lu[places[below], k] = -matrix[places[below], k]
+        for after in range(ends[2 * k + 1], ends[2 * k + 2]):
+            lu[k, places[after]] = -matrix[k, places[after]]
+    for k in range(len(matrix)):
         if not lu[k, k] > 0:
             return False
-        for i in range(k + 1, n):
-            if lu[i, k] != 0:
-                lu[i, k] /= lu[k, k]
-                for j in range(k + 1, n):
-                    lu[i, j] -= lu[i, k] * lu[k, j]
+        for below in range(ends[2 * k], ends[2 * k + 1]):
+            i = places[below]
+            lu[i, k] = factor = lu[i, k] / lu[k, k]
+            for after in range(ends[2 * k + 1], ends[2 * k + 2]):
+                lu[i, places[after]] -= factor * lu[k, places[after]]
     return True
 
 
 @jit
-def _invert(lu: Any, left: Any, right: Any) -> None:
+def _invert(lu: Any, ends: Any, places: Any, left: Any, right: Any) -> None:
     """One round of inverse iteration, on both eigenvectors."""
-    n = len(lu)
-    for i in range(n):
-        for j in range(i):
-            right[i] -= lu[i, j] * right[j]
-            left[i] -= lu[j, i] * left[j]
-        left[i] /= lu[i, i]
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            right[i] -= lu[i, j] * right[j]
-            left[i] -= lu[j, i] * left[j]
-        right[i] /= lu[i, i]
+    for k in range(len(lu)):
+        left[k] /= lu[k, k]
+        for below in range(ends[2 * k], ends[2 * k + 1]):
+            right[places[below]] -= lu[places[below], k] * right[k]
+        for after in range(ends[2 * k + 1], ends[2 * k + 2]):
+            left[places[after]] -= lu[k, places[after]] * left[k]
+    for k in range(len(lu) - 1, -1, -1):
+        for below in range(ends[2 * k], ends[2 * k + 1]):
+            left[k] -= lu[places[below], k] * left[places[below]]
+        for after in range(ends[2 * k + 1], ends[2 * k + 2]):
+            right[k] -= lu[k, places[after]] * right[places[after]]
+        right[k] /= lu[k, k]
 
 
 @jit
 def leading(matrix: Any, left: Any, right: Any) -> float:
     """The eigenvalue, by bisection and inverse iteration. Its derivative by entry (i, j) is left[i] × right[j]."""
     n, lu, low, width = len(matrix), np.empty(matrix.shape), -np.inf, 0.5
+    ends, places = _pattern(matrix)
     for i in range(n):
         low, left[i], right[i] = max(low, matrix[i, i]), 1.0, 1.0
-    while not _factor(matrix, low + width, lu):
+    while not _factor(matrix, low + width, ends, places, lu):
         low, width = low + width, 2 * width
         if not width < 1e9:
             return np.nan
     while width > 1e-6:
         width *= 0.5
-        low += 0.0 if _factor(matrix, low + width, lu) else width
-    _factor(matrix, low + 2 * width, lu)
+        low += 0.0 if _factor(matrix, low + width, ends, places, lu) else width
+    _factor(matrix, low + 2 * width, ends, places, lu)
     for _ in range(4):
-        _invert(lu, left, right)
+        _invert(lu, ends, places, left, right)
     overlap, value = 0.0, 0.0
     for i in range(n):
         overlap += left[i] * right[i]
