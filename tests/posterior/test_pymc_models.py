@@ -141,3 +141,18 @@ def test_the_first_solve_built_is_the_one_reported():
     assert [node.outputs[0] for node in solves_of(model)] == [x.owner.inputs[0] for x in (first, second)]
     with pm.Model(coords={"day": range(3)}), pytest.raises(InputError, match="each of the 4 days"):
         epidence.solve("sir", 3, set={"beta": pm.LogNormal("beta", dims="day")})
+
+
+@pytest.mark.slow
+def test_dimensions_and_coordinates_reach_the_trace(tmp_path):
+    with pm.Model(coords={"house": ["north", "south"], "day": np.arange(1, 15)}) as own:
+        states = epidence.solve("sir", 14, set={"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5})
+        share = pm.Beta("share", 2, 2, dims="house")
+        counts = np.column_stack([IN_BED // 4, IN_BED // 2])
+        pm.Poisson("in_bed", states["I"][1:, None] * share, observed=counts, dims=("day", "house"))
+    fit(own, out=tmp_path / "run", draws=100)
+    trace = epidence.load(tmp_path / "run").trace
+    assert trace["posterior"]["share"].sel(house="south").mean() > 1.5 * trace["posterior"]["share"][..., 0].mean()
+    assert (trace["observed_data"]["in_bed"].sel(house="south") == IN_BED // 2).all()
+    for group in ("log_likelihood", "posterior_predictive"):
+        assert trace[group]["in_bed"].dims == ("chain", "draw", "day", "house")

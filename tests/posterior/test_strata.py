@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import epidence
-from epidence.posterior.pymc_model import build_pymc_model
 from outbreaks import differences, fit, posed
+from pymc_points import pymc_likelihood
 
 PLACES = ["north", "east/west", "80+"]
 SIZES, BETAS, SHARES, DAYS = np.array([9e4, 3e4, 1e4]), np.array([0.4, 0.5, 0.6]), np.array([0.3, 0.4, 0.5]), 30
@@ -86,14 +86,13 @@ def test_the_likelihood_with_pools_and_a_covariate_matches_scipy(run):
     (total,), (gradient,) = problem.target(scores, gradient=True)
     assert total == pytest.approx(stats.nbinom.logpmf(COUNTS, shape, shape / (shape + means)).sum(), rel=1e-6)
     assert gradient == pytest.approx(differences(problem.log_likelihood, scores[0]), rel=1e-5, abs=1e-5)
-    model = build_pymc_model(problem, None)
-    point = {
-        model.rvs_to_values[rv].name: link.forward(at[rv.name], *rv.owner.inputs).eval(mode="FAST_COMPILE")
-        if link
-        else at[rv.name]
-        for rv, link in ((rv, model.rvs_to_transforms[rv]) for rv in model.free_RVs)
-    }
-    assert model.compile_fn(model.datalogp, mode="FAST_COMPILE")(point) == pytest.approx(total)
+
+
+@pytest.mark.slow
+def test_the_pymc_model_has_that_likelihood(run):
+    problem = run._result.problem
+    scores = 0.5 * np.random.default_rng(1).standard_normal((1, problem.size))
+    assert pymc_likelihood(problem, scores) == pytest.approx(problem.log_likelihood(scores)[0])
 
 
 def test_each_level_is_estimated_and_reported(run, folder):
@@ -104,6 +103,7 @@ def test_each_level_is_estimated_and_reported(run, folder):
     assert {"beta", "beta_spread"} <= set(summary.index)
     assert run.lessons["lesson"]["beta[east/west]"] == "from the data"
     assert "beta[north]" in str(run)
+    assert summary["median"]["R0[north]"] == pytest.approx(summary["median"]["beta[north]"] / 0.2)
     assert "After 2021-04-02, mobility is assumed to stay at its last value, 0.7." in page
     assert [axes.get_title("left") for axes in run.plot("levels").axes] == PLACES
 
@@ -140,3 +140,13 @@ def test_analyses_move_all_levels_of_a_parameter(run):
     ranked = epidence.sensitivity(run, samples=100).table.set_index("name")
     assert ranked["elasticity"]["beta[80+]"] == pytest.approx(1)
     assert "beta_spread" not in ranked.index
+
+
+@pytest.mark.slow
+def test_solve_takes_a_tensor_for_all_levels_or_one(folder):
+    import pytensor.tensor as pt
+
+    beta = pt.dscalar("beta")
+    given = {"beta[north]": 0.4, "beta": beta, "beta[80+]": beta + 0.1}
+    states = epidence.solve(folder / "model.toml", DAYS, set=given, initial={"I[80+]": 100 * beta})
+    assert -np.diff(states["S"].eval({beta: 0.5}, mode="FAST_COMPILE")) == pytest.approx(infections(BETAS).sum(0), 1e-4)

@@ -34,9 +34,12 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
         raise InputError(
             "Least squares needs constant parameters with priors, which bound its search. Leave out --vary."
         )
-    # Nothing pulls a pool's levels together here, so its shared value and spread only set where to search.
-    moved = np.array([label in model.parameters or label not in unknowns.scalars for label in unknowns.labels])
+    # Nothing pulls a pool's levels together here. Its spread is held wide, so that they are as good as free.
     unused = {name for pool in unknowns.pools for name in (pool.shared, pool.spread)}
+    held = _REACH / 2 * np.isin(unknowns.labels, [pool.spread for pool in unknowns.pools])
+    moved = np.array([label in model.parameters or label not in unknowns.scalars for label in unknowns.labels]) & (
+        held == 0
+    )
     priors, size, observed = [name for name in priors if name not in unused], int(moved.sum()), rows["count"].to_numpy()
     least = rows["series"].map({name: 1 if kind.whole else 1e-300 for name, kind in unknowns.distributions.items()})
     scale = np.maximum(rows["count"].abs().groupby(rows["series"]).transform("mean"), least).to_numpy(float)
@@ -45,7 +48,7 @@ def least_squares(problem: Problem, seed: int) -> PointFit:
         return centres(problem, expected(problem, {}, paths))
 
     def draws_at(scores: Array) -> Draws:
-        return problem.draws(problem.values(scores @ np.eye(problem.size)[moved]))
+        return problem.draws(problem.values(held + scores @ np.eye(problem.size)[moved]))
 
     def residuals(scores: Array) -> Array:
         draws = draws_at(scores)

@@ -62,8 +62,7 @@ def open_source(data: Data | None, models: Sequence[Model] = (), **reading: Unpa
 
 
 def _measure(series: Series) -> Measure:
-    trials = series.trials if isinstance(series.trials, str) else None
-    return Measure("noise" in series.shapes, trials, tuple(dimension for dimension, _ in series.levels))
+    return Measure("noise" in series.shapes, series.trials, tuple(dimension for dimension, _ in series.levels))
 
 
 def open_model(model: PathLike, changes: Changes | None = None) -> Model:

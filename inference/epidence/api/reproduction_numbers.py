@@ -45,7 +45,7 @@ def r0(
         numbers = derived.reproduction_numbers(draws, draws.solve(result.problem.observations.days))
     else:
         draws.check_signs(draws.initial_state())
-        numbers = {name: reproduction.named_number(draws, number) for name, number in model.reproduction.items()}
+        numbers = derived.named_numbers(draws)
         numbers["R_start"] = reproduction.effective(draws, draws.initial_state())[:, 0]
     limits = {name: interval(values).tolist() for name, values in numbers.items()}
     answer: dict[str, Any] = {name: median for name, (_, median, _) in limits.items()}

@@ -1,5 +1,6 @@
 """A model's solution as tensors, for a PyMC model of the user's own."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from epidence.language.checking import check_model
 from epidence.language.document import Place
 from epidence.language.expression import ordered, symbols
 from epidence.language.model import Model
-from epidence.language.overrides import changed
+from epidence.language.overrides import changed, parameters_named
 from epidence.posterior.observations import Observations, explained
 from epidence.posterior.op import Solution, Solve
 from epidence.posterior.problem import Problem
@@ -74,20 +75,19 @@ def without_priors(model: Model, values: Mapping[str, Any]) -> Model:
 
 def _with_inputs(model: Model, values: Mapping[str, Any], initial: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
     """The model with no priors, and a parameter for each tensor; and the tensors by those parameters' names."""
-    tensors = {
-        name: pt.as_tensor(x).astype("float64") for name, x in values.items() if isinstance(x, Variable) or np.ndim(x)
-    }
     for name, value in values.items():
         if isinstance(value, np.ndarray) and not np.isfinite(value).all():
             raise InputError(f"solve(): {name} holds a value that is not a finite number. Fill it in.")
-    for name in values.keys() - model.parameters.keys():
-        hint = (
-            "For a compartment, use initial={...}."
-            if name in model.compartments
-            else suggestion(name, model.parameters)
-        )
-        raise InputError(f'solve(): {model.name} has no parameter "{name}". {hint}')
-    model = without_priors(model, {name: x for name, x in values.items() if name not in tensors})
+        if base_name(name) not in (known := [parameter.template for parameter in model.parameters.values()]):
+            hint = "For a compartment, use initial={...}." if name in model.sums else suggestion(name, known)
+            raise InputError(f'solve(): {model.name} has no parameter "{name}". {hint}')
+    # A value for one level wins over a value for all.
+    names = sorted(values, key=lambda name: name not in model.copies)
+    given = {own: values[name] for name in names for own in parameters_named(model, name, _PLACE)}
+    tensors = {
+        name: pt.as_tensor(x).astype("float64") for name, x in given.items() if isinstance(x, Variable) or np.ndim(x)
+    }
+    model = without_priors(model, {name: x for name, x in given.items() if name not in tensors})
     for name in tensors.keys() & set(symbols(node.args[1] for node in ordered(model.running) if node.op == "ge")):
         raise InputError(
             f'solve(): "{name}" is the day of a step, which has no gradient. Fix it, or use ramp({name}, {name} + 3).'
@@ -98,14 +98,14 @@ def _with_inputs(model: Model, values: Mapping[str, Any], initial: Mapping[str, 
         kept = entry if isinstance(entry, dict) else {"value": model.parameters[name].value}
         document = document.with_entry("parameters", name, kept | {"reason": _REASON}, _PLACE)
     for compartment, value in initial.items():
-        if compartment not in model.compartments:
-            hint = suggestion(compartment, model.compartments)
+        if compartment not in model.sums:
+            hint = suggestion(compartment, model.sums)
             raise InputError(f'solve(): {model.name} has no compartment "{compartment}". {hint}')
         if isinstance(value, Variable):
             if value.type.ndim:
                 raise InputError(f"solve(): the initial value of {compartment} must be one number.")
-            name = f"{compartment}_initial"
-            while name in (*model.parameters, *model.compartments, *model.definitions):
+            name = re.sub(r"\W+", "_", f"{compartment} initial")
+            while name in (*model.parameters, *model.sums, *model.definitions, *tensors):
                 name += "_"
             tensors[name], value = pt.cast(value, "float64"), name
             document = document.with_entry("parameters", name, {"value": 1, "reason": _REASON}, _PLACE)
