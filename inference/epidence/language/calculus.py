@@ -1,6 +1,7 @@
 """Reverse-mode derivatives of expressions."""
 
 from collections.abc import Callable, Container, Iterable, Sequence
+from functools import lru_cache
 
 from epidence.language.expression import (
     ONE,
@@ -109,8 +110,14 @@ def per_infected(flux: Node, infected: Sequence[Node]) -> list[Node]:
     return pullback([(flux, ONE)], infected, held)
 
 
+@lru_cache(maxsize=2048)
+def _per_infected(flux: Node, names: tuple[str, ...]) -> list[Node]:
+    """A model's structure, its next-generation matrix and its queues of reports all ask this of each flow."""
+    return per_infected(flux, [symbol(name) for name in names])
+
+
 def driving(flux: Node, among: Container[str], besides: str | None = None) -> dict[str, Node]:
     """`per_infected` by name, for those of some compartments that add anything to a flux."""
     used = [name for name in symbols([flux]) if name in among and name != besides]
-    shares = per_infected(flux, [symbol(name) for name in used]) if used else []
+    shares = _per_infected(flux, tuple(used)) if used else []
     return {name: share for name, share in zip(used, shares, strict=True) if share is not ZERO}

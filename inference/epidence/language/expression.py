@@ -7,9 +7,10 @@ however its definitions nest. Every walk is a loop, so depth is no limit.
 from __future__ import annotations
 
 import math
+import operator
 import threading
 import weakref
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "ge": lambda a, b: np.greater_equal(a, b) * 1.0,
-    "dot": lambda *args: sum(map(np.multiply, *halves(args))),
+    "dot": lambda *args: sum(map(operator.mul, *halves(args))),
 }
 
 
@@ -62,8 +63,11 @@ _lock = threading.Lock()
 
 
 def _node(op: str, args: tuple[Node, ...] = (), name: str = "", value: float = 0.0) -> Node:
+    key = (op, *map(id, args)) if args else (op, name, repr(value))
     with _lock:
-        return _nodes.setdefault((op, *map(id, args), name, repr(value)), Node(op, args, name, value))
+        if (node := _nodes.get(key)) is None:
+            node = _nodes[key] = Node(op, args, name, value)
+        return node
 
 
 def number(value: float) -> Node:
@@ -83,7 +87,7 @@ POPULATION = symbol("population")
 
 def apply(op: str, *args: Node) -> Node:
     """The operation, with numbers folded and the identities of 0 and 1 used."""
-    if all(arg.op == "number" for arg in args) and op in NUMPY:
+    if args[-1].op == "number" and all(arg.op == "number" for arg in args) and op in NUMPY:
         with np.errstate(all="ignore"):
             return number(NUMPY[op](*(arg.value for arg in args)))
     if op == "dot":
@@ -131,16 +135,17 @@ def without_dots(roots: Sequence[Node]) -> list[Node]:
 def ordered(roots: Iterable[Node], leaves: Container[Node] = ()) -> list[Node]:
     """Every node under the roots, each after its arguments, not descending below `leaves`."""
     done: dict[Node, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[tuple[Node | None, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
-        node, expanded = stack.pop()
-        if node in done:
-            continue
-        if expanded or node in leaves:
-            done[node] = None
+        for node in stack[-1][1]:
+            if node not in done:
+                if node.args and node not in leaves:
+                    stack.append((node, iter(node.args)))
+                    break
+                done[node] = None
         else:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            if finished := stack.pop()[0]:
+                done[finished] = None
     return list(done)
 
 
@@ -152,7 +157,7 @@ def dependants(roots: Iterable[Node], sources: Container[Node]) -> set[Node]:
     """The nodes under the roots that are, or depend on, one of the sources."""
     found: set[Node] = set()
     for node in ordered(roots, sources):
-        if node in sources or any(arg in found for arg in node.args):
+        if node in sources or not found.isdisjoint(node.args):
             found.add(node)
     return found
 
@@ -161,7 +166,7 @@ def fold(roots: Sequence[Node], leaf: Callable[[Node], Any], combine: Callable[.
     """Translate expressions from the bottom up: `leaf(node)`, then `combine(op, *translated)`."""
     results: dict[Node, Any] = {}
     for node in ordered(roots):
-        results[node] = combine(node.op, *(results[arg] for arg in node.args)) if node.args else leaf(node)
+        results[node] = combine(node.op, *map(results.__getitem__, node.args)) if node.args else leaf(node)
     return [results[root] for root in roots]
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping, Sequence
 
 from epidence.language.calculus import driving, per_infected
-from epidence.language.expression import ZERO, symbol, total
+from epidence.language.expression import ZERO, symbol
 from epidence.language.model import Flow
 from epidence.language.priors import Array
 from epidence.language.structure.network import Network, emptied, in_proportion, reach
@@ -28,8 +28,9 @@ class Infection:
         self.drivers = {flow.name: list(driving(flow.flux, self.infected, flow.source)) for flow in network.flows}
         self.flows = tuple(dataclasses.replace(flow, infection=self._is_new(flow)) for flow in network.flows)
         without = emptied([flow.flux for flow in self.flows], self.infected)
+        self._without = {flow.name: flux for flow, flux in zip(self.flows, without, strict=True)}
         #: The flows that stop when nobody is infected.
-        self.induced = {flow.name for flow, flux in zip(self.flows, without, strict=True) if flux is ZERO}
+        self.induced = {name for name, flux in self._without.items() if flux is ZERO}
         #: The flows that go on among the uninfected.
         self.free = [f for f in self.flows if f.name not in self.induced and f.target not in self.infected]
         self.catching = [f for f in self.flows if f.target in self.infected and self._contacts(f)]
@@ -45,9 +46,13 @@ class Infection:
 
     def risk(self, name: str) -> Array:
         """A probe of the rate at which a compartment's people are infected, at the file's values."""
-        if name not in self._risks:
-            fluxes = total(flow.flux for flow in self.catching if self.network.origins[flow.name] == name)
-            self._risks[name] = self.network.probe([fluxes / symbol(name)], self.network.stated)[0]
+        if not self._risks:
+            fluxes = dict.fromkeys(self.network.compartments, ZERO)
+            for flow in self.catching:
+                if origin := self.network.origins[flow.name]:
+                    fluxes[origin] += flow.flux
+            probes = self.network.probe([flux / symbol(own) for own, flux in fluxes.items()], self.network.stated)
+            self._risks = dict(zip(fluxes, probes, strict=True))
         return self._risks[name]
 
     def after(self, barred: Collection[str] = ()) -> set[str]:
@@ -103,8 +108,10 @@ class Infection:
     def _infectious(self, flow: Flow, candidates: set[str], susceptible: set[str]) -> set[str]:
         """The candidates that raise a flow when nobody else is infected, other than as part of a headcount."""
         network = self.network
+        if (flux := self._without[flow.name]) is ZERO:
+            return set()
         named = [name for name in network.named_in(flow.rate) if name not in self.infected]
-        if not candidates & set(named) or (flux := emptied([flow.flux], self.infected)[0]) is ZERO:
+        if not candidates & set(named):
             return set()
         shares = {name: per_infected(flux, [symbol(name)])[0] for name in named if name in candidates}
         counted = [names for names in network.headcounts if names & susceptible]
