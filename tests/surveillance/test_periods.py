@@ -162,3 +162,13 @@ def test_a_week_53_that_no_calendar_has_joins_the_next_week(read):
     assert table["confirmed"].tolist() == [1, 3, 15, 18]
     assert set(table["date"].diff().dropna().dt.days) == {7}
     assert "no week 53 in 2017" in table.attrs["findings"][0]
+
+
+def test_first_days_of_the_months_of_several_years_settle_their_order(read):
+    months = [f"{month}/1/{year}" for year in (14, 15) for month in range(1, 13) if month != 5]
+    assert str(read({"Date": months, "new cases": 1})["date"][1].date()) == "2014-02-28"
+
+
+def test_a_years_row_without_a_month_is_left_out(read):
+    table = read({"year": [2013, 2014, 2014, 2014], "month": ["NA", 1, 2, 3], "new cases": [90, 1, 2, 3]})
+    assert table["confirmed"].tolist() == [1, 3, 6]

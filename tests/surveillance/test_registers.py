@@ -81,3 +81,14 @@ def test_a_line_list_of_only_dates_and_words_gives_cases_and_admissions(read):
     table = read({"case_id": [f"p{i}" for i in range(12)], **dates, "date_of_hospitalisation": ["2022-05-21", ""] * 6})
     assert table.set_index("date").loc["2022-05-13"].to_dict() == {"confirmed": 11, "admissions": 0}
     assert table.iloc[-1, 1:].tolist() == [12, 6]
+
+
+def test_a_line_lists_days_to_hospital_are_no_series(read):
+    people = {"case_id": list("abcdefghijkl"), "date_onset": DAYS[:6].repeat(2), "days_onset_hosp": range(3, 15)}
+    table = read(people | {"age": 30, "date_outcome": DAYS[8], "date_infection": DAYS[0]})
+    assert table.iloc[-1, 1:].to_dict() == {"confirmed": 12}
+
+
+def test_a_line_list_by_week_gives_weekly_counts(read):
+    table = read({"id": range(8), "year": 2023, "week": [1, 1, 2, 4, 5, 5, 5, 6], "sex": "F"})
+    assert table["confirmed"].tolist() == [2, 3, 3, 4, 7, 8]

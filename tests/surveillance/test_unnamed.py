@@ -68,3 +68,31 @@ def test_other_regions_show_that_a_years_total_is_not_a_running_one(read):
 def test_a_level_that_is_often_negative_holds_changes(read):
     table = read({"date": DAYS, "new cases": A, "icu": np.diff(B, prepend=0)})
     assert ("icu" in table, "often negative" in said(table)) == (False, True)
+
+
+@pytest.mark.parametrize("names", [["age_0_17", "age_18_64", "age_65up"], ["Asian", "Black", "White"]])
+def test_a_table_of_rates_is_neither_regions_nor_a_line_list(read, names):
+    with pytest.raises(InputError, match="no column of figures has a name"):
+        read({"week_ending": DAYS} | dict.fromkeys(names, (A / 7).round(2)), name="death-rate.csv")
+
+
+def test_those_counted_by_date_of_death_are_deaths(read):
+    assert read({"DATE_OF_DEATH": DAYS, "CONFIRMED_COUNT": B, "PROBABLE_COUNT": C}).iloc[-1, 1:].to_dict() == {
+        "deaths": B.sum()
+    }
+
+
+def test_people_in_hospital_who_never_fall_as_cases_end_are_admissions(read):
+    cases = np.r_[A, B // 4, np.ones(30, int)].cumsum()
+    table = read({"date": pd.date_range("2025-01-01", periods=90), "cases": cases, "hospitalized": cases // 8})
+    assert last(table, "admissions") == cases[-1] // 8
+
+
+def test_a_small_count_that_is_given_as_a_range_is_missing(read):
+    table = read({"date": DAYS[:4], "total cases": ["Between 1-5", "1 to 4", "7", "12"]})
+    assert table["confirmed"].tolist() == [7, 12]
+
+
+def test_numbered_administrative_levels_are_places(read):
+    blocks = [{"date": DAYS, "administrative_area_level_2": name, "confirmed": n} for name, n in (("X", A), ("Y", B))]
+    assert last(read(*blocks, region="Y")) == B.sum()

@@ -139,8 +139,7 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
         pieces = [_piece(cells(i), vocabulary.time_role(table.header[i])) for i in when.positions]
         if when.pattern == "{}-W{}" and vocabulary.time_role(table.header[when.positions[0]]) != "year":
             pieces[0] = _season_years(*pieces)
-        spelt = (when.pattern.format(*row) if row[0] and row[-1] else "" for row in zip(*pieces, strict=True))
-        written = np.array(list(spelt), dtype=object)
+        written = np.array([_joined(when.pattern, row) for row in zip(*pieces, strict=True)], dtype=object)
     codes, texts = distinct(written if also is None else np.concatenate([written, also]))
     codes = codes[: len(written)]
     if request.year and len(runs := np.flatnonzero(np.diff(codes, prepend=-1))) > len(texts) > 45:
@@ -156,6 +155,12 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     found = parse_dates(texts, kind, request.date_format, f'{table.label}, column "{name}"', request.year)
     dates = np.array(found.values, dtype="datetime64[D]")[codes]
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
+
+
+def _joined(pattern: str, pieces: tuple[str, ...]) -> str:
+    if not (pieces[0] and pieces[-1]):
+        return ""
+    return pieces[0] if pattern == "{}-{}" and pieces[1] == "NA" else pattern.format(*pieces)  # a whole year's row
 
 
 def _season_position(table: Table, week: int) -> int | None:
@@ -234,7 +239,9 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
         lag = (other.dates - best.dates).astype(int)[~np.isnat(other.dates) & ~np.isnat(best.dates)]
         step = periods.usual_step(best.dates)
         closes = step > 1 and len(other.when.positions) == 1 and len(lag) and np.mean(lag == step - 1) > 0.4
-        if (finer and (other.dated or best.days == 1)) or (closes and not best.ends and not other.ends):
+        if other.dated and other.days > best.days and _unread(best) > 0.02 and not _unread(other):
+            best = other
+        elif (finer and (other.dated or best.days == 1)) or (closes and not best.ends and not other.ends):
             best = other if finer else dataclasses.replace(other, ends=True)
     if best.dated and not best.ends:
         if moved := periods.period_ends(best.dates, best.name, _week_numbers(table, best, cells)):
@@ -242,6 +249,11 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
             return dataclasses.replace(best, dates=moved[0], description=description, ends=True)
         return dataclasses.replace(best, ends=vocabulary.period_edge(best.name) == "end")
     return best
+
+
+def _unread(found: Timing) -> float:
+    """The share of rows that have something written, but no date."""
+    return sum(not is_missing(cell) for cell in found.written[np.isnat(found.dates)]) / len(found.dates)
 
 
 def _is_period(table: Table, found: Timing) -> bool:

@@ -121,5 +121,8 @@ def _less_likely(one: Dates, other: Dates) -> bool:
     )
     if min(len(own), len(others)) < 7:
         return False
+    days = set(filter(None, other.values))
+    if {day.day for day in days} == {1} and len({day.year for day in days}) > 1:
+        return {day.day for day in one.values if day} != {1}  # months, and not the first days of each January
     even = others[-1] <= 1.2 * others[0]
     return sum(own) > max(3000, 3 * sum(others)) or (even and own[-1] > 10 * own[len(own) // 2])

@@ -45,6 +45,8 @@ class DatesDown:
         names = {i: name for i, name in self.names.items() if i not in misleading}
         choice = headers.choose_series(names, self.request, table.table.label, self.rates, asking=False)
         unnamed.claim_positives(table, choice)
+        if not self.series:
+            unnamed.claim_deaths(table, choice)
         if self.series in (None, "confirmed"):
             unnamed.seek_cases(table, choice, {i: name for i, name in self.names.items() if i not in self.rates})
         named = [*(found.position for found in choice.series.values()), *sum(choice.doubts.values(), [])]  # noqa: RUF017
@@ -83,10 +85,16 @@ class DatesDown:
         unconfirmed = not self.continuous and any(vocabulary.is_unconfirmed(header[i]) for i in self.names)
         # Regions hold figures of one sort, and are not called "count" or "cumulative".
         mixed = len(self.rates & set(counts)) >= 0.15 * len(counts) and not set(counts) <= self.rates
+        mixed |= set(counts) <= self.rates and not self.series and self._are_rates(counts)
         mixed |= sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
         if len(counts) > 1 and not (self.placed or subjects or unconfirmed or mixed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
+
+    def _are_rates(self, fractions: list[int]) -> bool:
+        """Counts may be estimates with decimals, but those are not all small, nor in a file that is named for rates."""
+        small = all(re.match(r"-?\d?[.,]|0$", text) for i in fractions for text in self.table.sample(i))
+        return small or not vocabulary.is_countable(self.table.table.names[0] if self.table.table.names else "")
 
     def _unread(self, chosen: dict[str, Chosen]) -> list[int]:
         return unnamed.unread(self.table, chosen, [i for i in self.names if i not in self.rates and self._may_count(i)])

@@ -15,8 +15,8 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
     beds, admitted = found.get("hospitalised"), found.get("admissions")
     if "hospitalised" in request.columns or (beds and "hospitalised" in request.kinds):
         return assemblies
-    stated = "admissions" in request.kinds
-    if beds and not admitted and (stated or _are_admissions(beds, found.get("confirmed") or found.get("deaths"))):
+    stated, cases = "admissions" in request.kinds, found.get("confirmed") or found.get("deaths")
+    if beds and not admitted and (stated or _are_admissions(beds, cases) or _run_up(beds, found.get("confirmed"))):
         admitted, beds = beds, None
         admitted.name = "admissions"
         if not stated:
@@ -45,6 +45,24 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
         readings.append(f"hospitalised: {beds.column.origin} is beds in use, and the model's series counts admissions")
         return [assembly for assembly in assemblies if assembly is not beds]
     return assemblies
+
+
+def _run_up(beds: Assembly, cases: Assembly | None) -> bool:
+    """Beds empty when cases dwindle. Figures that never fall though cases have, for weeks, are a running total."""
+    figures = beds.largest.dropna()
+    if (
+        not cases
+        or vocabulary.is_occupancy(beds.column.name)
+        or len(figures) < 10
+        or beds.evidence != ("cumulative", True)
+    ):
+        return False
+    totals = cases.largest.dropna()
+    totals = (totals.cumsum() if cases.kind([])[0] == "per-period" else totals).loc[: figures.index[-1]]
+    if totals.empty or figures.iloc[-1] < max(figures.max(), 20):
+        return False
+    monthly = totals.resample("D").max().interpolate().diff(28).dropna()
+    return len(monthly) > 0 and monthly.iloc[-1] < 0.33 * monthly.max()
 
 
 def _are_admissions(beds: Assembly, cases: Assembly | None) -> bool:

@@ -52,6 +52,11 @@ def is_line_list(table: SortedTable) -> bool:
             return False
     if traced:
         return True
+    if (
+        len(set(dates)) == len(dates)
+        and sum(vocabulary.place_rank(header[i]) == vocabulary.STRATUM for i in figures) > 2
+    ):
+        return False  # a column for each age
     named = (i for i in table.labels if vocabulary.is_identifier(header[i]))
     numbered = any(len(set(table.sample(i))) >= 0.9 * len(table.sample(i)) > 0 for i in named)
     if (table.nameless_counts() and not (own and numbered)) or _is_grid(table):

@@ -1,6 +1,7 @@
 """Dates as a sequence: the periods that they stand for, and those that are out of line."""
 
 import numpy as np
+import pandas as pd
 
 from epidence.surveillance.vocabulary import period_edge, time_role
 
@@ -34,6 +35,17 @@ def weekday(dates: np.ndarray) -> int | None:
     """The day of the week that weekly dates all fall on; Monday is 0."""
     days = set(((_days(dates).astype(int) + 3) % 7).tolist())
     return days.pop() if len(days) == 1 and usual_step(dates) == 7 else None
+
+
+def spanned(dates: np.ndarray) -> pd.DatetimeIndex:
+    """Every period from the first date to the last: years, months or weeks if the dates show that, and else days."""
+    days = pd.DatetimeIndex(_days(dates))
+    step = "D"
+    if len(days) > 2 and days.is_month_end.all():
+        step = "YE" if days.is_year_end.all() else "ME"
+    elif len(days) > 4 and days.day_of_week.nunique() == 1:
+        step = "7D"
+    return pd.date_range(days[0], days[-1], freq=step)
 
 
 def opens_iso_year(dates: np.ndarray) -> bool:

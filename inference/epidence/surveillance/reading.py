@@ -272,9 +272,9 @@ class Source:
 
 
 def _calendar(lists: list[Column]) -> pd.DatetimeIndex | None:
-    """Every day that some line lists cover."""
+    """Every period that some line lists cover."""
     days = [c.dates if c.reported is None else publication.calendar(c.dates, c.reported).to_numpy() for c in lists]
-    return pd.date_range(min(d.min() for d in days), max(d.max() for d in days)) if lists else None
+    return periods.spanned(np.concatenate(days).astype("datetime64[D]")) if lists else None
 
 
 def _date_periods(assemblies: list[Assembly], per_period: set[str], readings: list[str], findings: list[str]) -> None:

@@ -20,6 +20,7 @@ from epidence.surveillance.tables import Table
 
 _YES, _NO = ({"1", "1.0", "true", "yes", "y", "t"}, {"0", "0.0", "false", "no", "n", "f"})
 _NO_REPORT = re.compile(r"(no|not|non|un)(report(s|ed|ing)?|data|update[ds]?)|missing")
+_POINT = re.compile(r"\(-?\d+\.\d{3,},? -?\d+\.\d{3,}\)")
 _MOST_LABELS = 60
 
 
@@ -67,7 +68,7 @@ class SortedTable:
             self.numeric.append(i)
         elif self._is_flag(name, sample):
             self.flags.append(i)
-        elif vocabulary.is_remark(name) or (not name and not sample):
+        elif vocabulary.is_remark(name) or (not name and not sample) or any(map(_POINT.search, sample[:30])):
             self.remarks.append(i)
         elif vocabulary.time_role(name) or (sample and sum(map(looks_like_date, sample)) >= 0.9 * len(sample)):
             self.times.append(i)

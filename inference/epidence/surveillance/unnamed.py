@@ -22,6 +22,14 @@ def claim_positives(table: SortedTable, choice: Choice) -> None:
         choice.series[wanting[0]] = choice.series.pop("confirmed")
 
 
+def claim_deaths(table: SortedTable, choice: Choice) -> None:
+    """Where rows are dated by the day of death, those who are counted have died."""
+    cases, dating = choice.series.get("confirmed"), table.header[table.options[0].positions[0]]
+    if cases and len(choice.series) == 1 and vocabulary.event(dating) == "deaths" and not table.request.series:
+        choice.series["deaths"] = choice.series.pop("confirmed")
+        choice.findings.append(f'"{table.header[cases.position]}" is read as deaths, as the dates are "{dating}".')
+
+
 def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> None:
     """Where no name says cases: the positives among tests, a bare total beside outcomes, or else the suspected."""
     request = table.request
@@ -30,7 +38,7 @@ def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> 
     free = {i: name for i, name in names.items() if i not in {found.position for found in choice.series.values()}}
     cases = [i for i, name in free.items() if vocabulary.counts_positives(name)] or _totals(table, choice, free)
     suspected = [i for i, name in free.items() if vocabulary.counts_suspected(name)]
-    found = cases or (suspected if "deaths" in choice.series and not request.series else [])
+    found = cases or (suspected if _has_deaths(table, choice) and not request.series else [])
     marks = {i: headers.PREFERENCE[vocabulary.marker(free[i])] for i in found}
     best = [i for i in found if marks[i] == min(marks.values())]
     if len(best) == 1:
@@ -38,6 +46,10 @@ def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> 
         choice.series["confirmed" if cases else "suspected"] = Chosen(best[0], vocabulary.marker(name))
         doubt = f'CHECK THE CASES: no column is named for them, and "{name}" is taken to hold them.'
         choice.findings += [f"{doubt} For another, give --column confirmed=NAME."] * bool(cases)
+
+
+def _has_deaths(table: SortedTable, choice: Choice) -> bool:
+    return "deaths" in choice.series and vocabulary.event(table.header[choice.series["deaths"].position]) == "deaths"
 
 
 def _totals(table: SortedTable, choice: Choice, free: Mapping[int, str]) -> list[int]:

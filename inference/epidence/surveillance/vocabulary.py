@@ -54,7 +54,8 @@ _CUMULATIVE = _set(
 )
 _TOTAL = _set("total totals tot totaux totale totales totais totali gesamt insgesamt summe gesamtzahl sum totalt")
 _NEW = _set(
-    "new newly daily weekly monthly today incident incidence increase nouveaux nouvelles quotidiens quotidien nuevos"
+    "annual yearly"
+    " new newly daily weekly monthly today incident incidence increase nouveaux nouvelles quotidiens quotidien nuevos"
     " nuevas diarios diarias novos novas nuovi giornalieri neue neu neuer taglich tagliche taeglich inc incid"
 )
 _NOW = _set("current currently now patients inpatients census occupancy occupied in aktuell actuellement")
@@ -68,7 +69,7 @@ _DISEASES = _set(
 _FILLER = _COVID | _set(
     "number numbers no num n nb nr count counts cnt of the in to date due reported lab laboratory patients people"
     " persons current currently care nombre de des du en numero di da anzahl zahl der soins terapia cuidados s"
-    " notified with from involving value antal pocet aantal"
+    " notified with from involving value antal pocet aantal overall official"
 )
 _UNCONFIRMED = _set(
     "suspected suspect susp probable prob possible sospetto sospechosos suspeitos suspects probables provaveis"
@@ -79,7 +80,7 @@ _BARE_CASES = re.compile(
     "(n|num|new|daily|weekly|total|cum)?(pos|ill|onsets?|reports|reported|notified|notificad[oa]s|affected|covid(19)?)"
     "|positif|newreport|allinf|infall"
 )
-_POSITIVE = _set("positive positives cases")
+_POSITIVE = _set("positive positives cases confirmed")
 _PARTS = _set(
     "imported importados importes importati travel travellers travelers local locally autochthonous autoctonos hcw"
     " hcws workers staff asymptomatic severe graves breakthrough pregnant pediatric paediatric children male males"
@@ -90,7 +91,7 @@ _NOT_A_COUNT = _set(
     "per rate rates ratio million 100k 100000 100 percent pct percentage share smoothed avg average mean rolling"
     " excess id taux tasa taxa tasso inzidenz variazione biweekly beds change growth fatality cfr proportion"
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
-    " expected estimated predicted lower upper doses vaccinated vaccinations contacts"
+    " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
 )
 _DATE = _set("date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum tanggal")
 _DAY = _set("day days jour dia giorno tag t")
@@ -149,7 +150,7 @@ _TRANSLATIONS = {
     "|θ[αά]ν[αά]τ\\w+|(?:ผู้)?เสียชีวิต|(?:ال)?وفيات|נפטרים",
     "recovered": "治愈|治癒|出院|退院者?|回復者?|완치자?|격리해제|выздоров\\w+|одужал\\w+|излекуван\\w+",
     "cumulative": "累[计計积積]|누적|συνολικ\\w+|สะสม",
-    "new": "新增|新規|신규|\\bν[εέ](?:α|οι)\\b|รายใหม่",
+    "new": "新增|新規|単日|신규|\\bν[εέ](?:α|οι)\\b|รายใหม่",
     "current": "现有|現有|现存|現在",
     "suspected": "疑似|의심",
     "tests": "检测|檢測|検査|검사|тест\\w*",
@@ -249,6 +250,8 @@ def series_meaning(text: str) -> Meaning | None:
     name = _phrase(text)
     found = set(name.split())
     if not is_countable(text) or found & _TESTS or found & _DATE or _OTHER_THING.search(name) or "allcause" in found:
+        return None
+    if re.search(r"^(days|time|interval) \D|\b(delay|duration|lag\d*)\b", name):  # "days_onset_hosp"
         return None
     if "total" in found and "in" in found and found & _SERIES["icu"]:  # "total in ICU" is no running total
         name, found = name.replace("total", ""), found - {"total"}
@@ -502,7 +505,7 @@ def date_preference(text: str) -> int:
         return 5
     if event(text):
         return 4
-    if re.search(r"expos|travel|infection|contact|arriv|vaccin|quarant|isolat", name):
+    if re.search(r"expos|travel|infection|contact|arriv|vaccin|quarant|isolat", name) or dates_admission(text):
         return 3
     if period_edge(text) == "end":
         return -1
