@@ -315,3 +315,12 @@ def test_the_bundled_ones_count_those_already_infected_in_each_level(name):
     assert sum(state.values()) == pytest.approx(1e7)
     assert [state[own] for own in model.sums["R"]] == pytest.approx([100_000, 0, 0])
     assert state[model.sums["I"][0]] == pytest.approx(1000)
+
+
+def test_a_series_may_take_its_scatter_from_a_parameter_by_level(variant):
+    series = 'observe.confirmed = { flows = ["infection"], by = "age", dispersion = "d" }\n'
+    model = load_model(variant(series + 'parameters.d = { by = "age", pool = true, prior = "between(0.01, 1)" }'))
+    assert [own.shape_parameter for own in model.series.values()] == ["d[child]", "d[80+]"]
+    for parameter, message in (("e = 1", "not a parameter"), ('d = { prior = "Normal(0, 1)" }', "must be above 0")):
+        with pytest.raises(InputError, match=message):
+            load_model(variant(f"{series}parameters.{parameter}"))

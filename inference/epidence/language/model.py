@@ -148,6 +148,8 @@ class Series(Named):
     concentration: Prior | float | None = None
     trials: str | float | None = None
     weights: tuple[Node, ...] = ()
+    #: The parameter of the model that stands in for the one entry of `shapes`, and so may differ by level.
+    shape_parameter: str | None = None
 
     @property
     def shapes(self) -> dict[str, Prior | float]:

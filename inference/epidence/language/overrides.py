@@ -65,7 +65,7 @@ def _with(document: Document, model: Model, name: str, change: dict[str, Any], p
     # A series that is derived from active takes active's dispersion.
     if active := owners.get("dispersion_active"):
         owners = {"dispersion_recovered": active, "dispersion_removed": active} | owners
-    if name in owners:
+    if name in owners and name not in {*model.parameters, *model.copies}:
         series, key = owners[name]
         entry = document.content["observe"][series] | {key: next(iter(change.values()))}
         return document.with_entry("observe", series, entry, place)

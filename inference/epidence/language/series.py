@@ -9,8 +9,9 @@ from epidence.language.compartments import MOST_STAGES
 from epidence.language.entries import MAX_ENTRIES, Entry, check_name
 from epidence.language.expression import ONE, ZERO, Node
 from epidence.language.model import DEFAULT_DISTRIBUTION, SHAPES, Flow, Levels, Series
+from epidence.language.parser import NAME
 from epidence.language.priors import Prior, parse_prior
-from epidence.language.scope import Scope
+from epidence.language.scope import PARAMETER, Scope
 from epidence.language.strata import copy_name, template_of
 from epidence.language.totals import added_up
 
@@ -36,7 +37,7 @@ def read_series(section: Entry, scope: Scope, flows: Mapping[str, Sequence[Flow]
         if len(found) + scope.strata.size(scope.strata.by(entry["by"])) > MAX_ENTRIES:
             raise entry.error(f"brings the model to over {MAX_ENTRIES:,} series, the limit", "Merge some levels.")
         found |= {series.name: series for series in _copies(entry, scope, flows)}
-    shapes = {f"{key}_{series.template}": key for series in found.values() for key in series.shapes}
+    shapes = {f"{key}_{s.template}": key for s in found.values() for key in s.shapes if not s.shape_parameter}
     for name, key in (shapes | dict.fromkeys(["dispersion_recovered", "dispersion_removed"], "dispersion")).items():
         if (entry := section.root["parameters"][name]) and name in scope.kinds:
             raise entry.error(f"has the name of a series' {key}", f'Give it as "{key}" in [observe].')
@@ -55,8 +56,15 @@ def _copies(entry: Entry, scope: Scope, flows: Mapping[str, Sequence[Flow]]) -> 
     delays = _delays(entry["delay"], scope, by)
     fraction = scope.running(scope.array(entry["fraction"])) if entry["fraction"] else scalar(ONE)
     signals = _counted(entry, scope, flows, by, fraction) if entry["flows"] else _levels(entry, scope, by, fraction)
+    named = _shape_parameters(entry, scope, by, scoring["distribution"])
     return [
-        Series(copy_name(entry.name, cell), template=entry.name, levels=cell, **signal, **delays[cell], **scoring)
+        Series(
+            copy_name(entry.name, cell),
+            template=entry.name,
+            levels=cell,
+            shape_parameter=named.get(cell),
+            **(signal | delays[cell] | scoring),
+        )
         for cell, signal in signals.items()
     ]
 
@@ -167,6 +175,26 @@ def _trials(entry: Entry) -> str | float:
     return entry.number()
 
 
+def _is_name(entry: Entry) -> bool:
+    return isinstance(entry.value, str) and bool(NAME.fullmatch(entry.text()))
+
+
+def _shape_parameters(series: Entry, scope: Scope, by: Sequence[str], distribution: str) -> dict[Levels, str]:
+    """Each level's parameter, where the series names one for its scatter."""
+    if not (entry := next(filter(_is_name, (series[key] for key in SHAPES[distribution])), None)):
+        return {}
+    entry.choice([name for name, kind in scope.kinds.items() if kind == PARAMETER], "a parameter, a number or a prior")
+    if len(SHAPES[distribution]) > 1:
+        raise entry.error(f"cannot be a parameter under {distribution}", "Give a number or a prior.")
+    names = {cell: node.name for cell, node in scope.each(entry, scope.array(entry), by, _ONE_SERIES).items()}
+    for own in (scope.parameters[name] for name in names.values()):
+        least = own.prior.support[0] if own.prior else own.value
+        zero = least == 0 and not own.prior and entry.name != "dispersion"
+        if least < 0 or zero or own.walk or own.name in scope.changing or (own.pool and own.pool.scale == "linear"):
+            raise entry.error(f'is "{own.name}", which must be above 0 and constant in time', "Change that parameter.")
+    return names
+
+
 def _shape(series: Entry, distribution: str, key: str) -> Prior | float:
     entry, default = series[key], _DEFAULT_SHAPES.get((distribution, key))
     if not entry and default:
@@ -174,6 +202,8 @@ def _shape(series: Entry, distribution: str, key: str) -> Prior | float:
     if not entry:
         hint = 'Give it in the units of the data, as noise = 10 or noise = "HalfNormal(sigma=20)".'
         raise series.error(f"is {distribution}, so it needs {key}", hint)
+    if _is_name(entry):
+        return 0.0
     shape = entry.prior_or_number()
     if (shape.support[0] if isinstance(shape, Prior) else shape) < 0 or (shape == 0 and key != "dispersion"):
         hint = f'Use a prior on positive numbers, such as "{default or "HalfNormal(sigma=1)"}".'
