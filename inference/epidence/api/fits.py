@@ -21,6 +21,7 @@ from epidence.api.run import Run
 from epidence.compiling import deadline
 from epidence.errors import InputError, listing
 from epidence.files import PathLike
+from epidence.forecasting import others
 from epidence.posterior.problem import Problem
 from epidence.posterior.window import When
 from epidence.replacement import check_folder
@@ -193,12 +194,15 @@ def fit(
     """
     options, began = Options.among(locals()), time.perf_counter()
     stated = options.of_the_problem
+    elsewhere: others.Others = {}
     if isinstance(model, str | os.PathLike):
         problem, counts = options.pose(model, data)
         stated |= options.of_the_sampler | {"prior_only": prior_only, "seed": options.sampling.seed}
         command = command_line(["fit", model, data], stated | {"out": out or "RUN"})
         work = partial(sampled, problem, counts, options, command=command, spent=time.perf_counter() - began)
         sources = inputs.paths(model, data)
+        if counts.region and problem.model.steered:
+            elsewhere = others.for_fits(problem.model, inputs.open_source(data, [problem.model], **reading), end)
         if progress:
             tell_reading(problem, counts)
     elif given := [name for name, x in (stated | {"data": data is not None, "prior_only": prior_only}).items() if x]:
@@ -212,6 +216,7 @@ def fit(
         check_folder(out, folder.MARKER, force)
     with progress_bar(progress, began + 60 * (max_minutes or math.inf) - time.perf_counter()) as update:
         run = Run(work(update), began=began, inputs=sources)
+        others.keep(run._result, elsewhere)
         if out is not None:
             update("Writing the report", 1)
             run.save(out, force)

@@ -22,22 +22,28 @@ from epidence.api.run import Run
 from epidence.authorship import checksums
 from epidence.errors import InputError, listing
 from epidence.files import PathLike, safe_names, write_csv, write_json
+from epidence.forecasting import others
 from epidence.posterior.problem import Problem
 from epidence.posterior.window import When
 from epidence.replacement import updating
 from epidence.reporting.page import regions_page
 from epidence.reporting.region_figures import region_panels
 from epidence.reporting.style import save_figure
-from epidence.runs import folder
+from epidence.runs import folder, nowcasts
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data
 
 
-def _fit_region(problem: Problem, counts: Counts, options: Options, command: str) -> dict[str, bytes]:
+def _fit_region(
+    problem: Problem, counts: Counts, options: Options, command: str, elsewhere: others.Others
+) -> dict[str, bytes]:
     """On a worker: the files of a result folder, which travel back as a message."""
     with tempfile.TemporaryDirectory() as scratch:
-        Run(fits.sampled(problem, counts, options, lambda *_: None, command)).save(Path(scratch) / "run")
-        return {name: (Path(scratch) / "run" / name).read_bytes() for name in folder.FILES}
+        result = fits.sampled(problem, counts, options, lambda *_: None, command)
+        others.keep(result, elsewhere)
+        Run(result).save(Path(scratch) / "run")
+        names = (*folder.FILES, *[nowcasts.FILE] * bool(problem.observations.shares))
+        return {name: (Path(scratch) / "run" / name).read_bytes() for name in names}
 
 
 def _lost(error: BaseException) -> dict[str, Any]:
@@ -140,7 +146,7 @@ def fit_regions(
 
     designs = {places[name].name: regions_folder.design(problem) for name, (problem, _) in posed.items()}
     seed = regions_folder.resume(home, plan, designs, seed, force, sources, inherited)
-    tasks = {}
+    tasks, elsewhere = {}, others.for_fits(opened, source, end)
     for name in sorted(posed, key=lambda name: -rows[name]["cases"]):  # the slowest first
         if stored := regions_folder.finished_row(places[name], max_minutes or math.inf):
             rows[name] |= stored
@@ -148,7 +154,7 @@ def fit_regions(
         own = int(np.random.default_rng([seed, *name.encode(errors="replace")]).integers(10**9))
         window = {"region": name, "start": rows[name]["start"].date(), "end": rows[name]["end"].date()}
         command = command_line(["fit", model, data], stated | window | {"seed": own, "out": "RUN"})
-        tasks[name] = (*posed[name], options.seeded(own), command)
+        tasks[name] = (*posed[name], options.seeded(own), command, elsewhere)
     with progress_bar(progress) as update:
         update(f"Fitting {len(tasks)} of {len(places)} regions", 0)
         for done, (name, outcome) in enumerate(run_tasks(_fit_region, tasks, workers, scheduler), 1):

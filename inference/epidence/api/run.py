@@ -87,7 +87,7 @@ class Run:
 
         Args:
             name: fit, cumulative, residuals, rt, compartments, priors, trade-offs, chains or diagram. With strata, also
-                levels and by-level; with covariates, covariates.
+                levels and by-level; with covariates, covariates; with dates of report, nowcast.
 
         Returns:
             A Matplotlib figure.
@@ -99,7 +99,7 @@ class Run:
 
         if name not in folder.FIGURES:
             raise InputError(f'There is no figure "{name}". {suggestion(name, folder.FIGURES)}')
-        if name in ("levels", "by-level", "covariates") and not self._figures.panels(name).draw:
+        if name in ("levels", "by-level", "covariates", "nowcast") and not self._figures.panels(name).draw:
             raise InputError(f'This run has nothing to show in the figure "{name}". Choose another.')
         return flow_diagram(self._result.model) if name == "diagram" else self._figures.panels(name).figure()
 

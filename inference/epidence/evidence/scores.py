@@ -111,7 +111,8 @@ def as_known(result: Result, share: float = 1 / 3) -> list[Step]:
             return dataclasses.replace(whole, rows=whole.rows[whole.rows["last"] <= day]), None
         frame = reported.loc[: pd.Timestamp(whole.start) + pd.Timedelta(days=day)]
         counts = repaired(dataclasses.replace(result.counts, frame=frame), warn=False)
-        return score(counts, whole.is_level, whole.start, whole.end, whole.likelihood), counts
+        scored = score(counts, whole.is_level, whole.start, whole.end, whole.likelihood)
+        return dataclasses.replace(scored, shares=whole.shares), counts
 
     steps = []
     for (past, counts), (now, _) in itertools.pairwise(map(up_to, days[max(1, int(len(days) * (1 - share))) - 1 :])):

@@ -14,12 +14,17 @@ from epidence.compiling.native import Native, call, entry_point, jit, pointer
 from epidence.posterior import quantiles
 from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
+from epidence.posterior.shares import apply_shares, pull_shares
 from epidence.posterior.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
 from epidence.solver.batch import MAX_STEPS, RATE_STEP
 
-_SIZES = "n n_values n_tables n_rows n_series n_states n_compartments n_out n_daily n_members n_walks n_weekdays"
+_SIZES = (
+    "n n_values n_tables n_rows n_series n_states n_compartments n_out n_daily n_members n_walks n_weekdays n_shares"
+)
 _TIME = "days guarded_days steps refinement tape_width width"
-_ADDRESSES = "forward adjoint pace fixed slots tables rows figures series daily members walks persistence weekdays"
+_ADDRESSES = (
+    "forward adjoint pace fixed slots tables rows figures series daily members walks persistence weekdays shares"
+)
 RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_TIME} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
 # The columns of `rows`, the rows of `figures`, and the columns of `series`.
@@ -111,6 +116,8 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
     figures = carray(pointer(p.figures), (7, p.n_rows), np.float64)
     weekdays, means = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64), np.empty(p.n_rows)
     apply_weekdays(weekdays, values, out, values[p.n_values :])
+    partly = carray(pointer(p.shares), (p.n_shares, 5), np.int64)
+    apply_shares(partly, values, out)
     possible = _means(rows, figures, out, means)
     for day in range(p.guarded_days + 1):
         for j in range(p.n_compartments):
@@ -120,6 +127,7 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
     total = p.constant + _score(carray(pointer(p.series), (p.n_series, 3), np.int64), figures, values, means, d_values)
     if wanted:
         _pull_means(rows, means, d_out)
+        pull_shares(partly, values, out, d_out, d_values)
         pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
     return total if total < math.inf else -math.inf
 

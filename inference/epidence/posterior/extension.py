@@ -93,7 +93,9 @@ class Extension:
 
 
 def _without_data(problem: Problem) -> Problem:
-    observations = dataclasses.replace(problem.observations, rows=problem.observations.rows.iloc[:0], notes=())
+    observations = dataclasses.replace(
+        problem.observations, rows=problem.observations.rows.iloc[:0], notes=(), shares={}
+    )
     return dataclasses.replace(problem, model=without_priors(problem.model, {}), observations=observations)
 
 

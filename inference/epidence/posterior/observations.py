@@ -4,7 +4,7 @@ import dataclasses
 import datetime as dt
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Observations:
     level       the level on day `last`
 
     A series' rows are together, in order of time. If any series has trials, so has the table, with 0 for the others.
+    One whose last days are still coming in has `shares`, a table as `posterior/shares.py` describes.
     """
 
     rows: pd.DataFrame
@@ -38,6 +39,7 @@ class Observations:
     baseline: Mapping[str, float]
     likelihood: str
     notes: tuple[str, ...] = ()
+    shares: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def series(self) -> list[str]:

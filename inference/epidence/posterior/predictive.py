@@ -9,6 +9,7 @@ from epidence.posterior.distributions import Distribution
 from epidence.posterior.distributions.interface import Scatter
 from epidence.posterior.observations import Observations
 from epidence.posterior.problem import Problem
+from epidence.posterior.shares import log_shares, shares_name
 from epidence.posterior.unknowns import dispersion_name, weekday_name
 from epidence.posterior.variation import weekday_factors
 from epidence.quantities.draws import Paths
@@ -23,12 +24,21 @@ def reported(observations: Observations, values: Mapping[str, Array], paths: Pat
     return daily * weekday_factors(values[weekday_name(series)])[:, weekdays]
 
 
+def _so_far(observations: Observations, values: Mapping[str, Array], paths: Paths, series: str) -> Array:
+    """As `reported`, without what is still to come."""
+    daily = reported(observations, values, paths, series)
+    if series not in observations.shares:
+        return daily
+    logs = log_shares(observations.shares[series], values[shares_name(series)], observations.days)
+    return daily[:, : observations.days + 1] * np.exp(logs)
+
+
 def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Array:
     """The mean of each row, as [draw, row]."""
     table = problem.observations.rows
     means = np.empty((len(paths.solved), len(table)))
     for series, own in problem.observations.spans.items():
-        rows, daily = table.iloc[own], np.pad(reported(problem.observations, values, paths, series), ((0, 0), (0, 1)))
+        rows, daily = table.iloc[own], np.pad(_so_far(problem.observations, values, paths, series), ((0, 0), (0, 1)))
         sums = (
             np.add.reduceat(daily, rows[["first", "last"]].to_numpy().ravel() + 1, axis=1)[:, ::2]
             + rows["offset"].to_numpy()

@@ -15,6 +15,7 @@ from epidence.posterior import density, evaluation
 from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import SCALES
 from epidence.posterior.quantiles import quantile_table
+from epidence.posterior.shares import shares_name
 from epidence.posterior.unknowns import Unknowns, scale_name, scores_name, smoothness_name, steps_name, weekday_name
 from epidence.quantities.draws import Draws, Setting, kernel_for
 from epidence.solver.kernel import Kernel
@@ -128,6 +129,10 @@ class Problem:
             (system.outputs.index(name), slot[f"{weekday_name(name)}[0]"], self.observations.start.weekday())
             for name in unknowns.weekdays
         ]
+        shares = [
+            (system.outputs.index(name), slot[f"{shares_name(name)}[0]"], address_of(own), *own.shape)
+            for name, own in self.observations.shares.items()
+        ]
         slots = [(slot[label], priors[prior]) for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)]
         arrays = {
             "fixed": np.array(list(fixed.values())),
@@ -141,6 +146,7 @@ class Problem:
             "walks": np.array(walks, np.int64),
             "persistence": np.array([walk.persistence for walk in unknowns.walks.values()], float),
             "weekdays": np.array(weekdays, np.int64),
+            "shares": np.array(shares, np.int64),
         }
         fields = {
             "n": self.size,
@@ -155,6 +161,7 @@ class Problem:
             "n_members": len(members),
             "n_walks": len(walks),
             "n_weekdays": len(weekdays),
+            "n_shares": len(shares),
             "tape_width": self.kernel.tape_width,
             "days": self.observations.days,
             "steps": max(self.steps, point.least_steps(self.kernel, self.observations.days)),
@@ -165,4 +172,4 @@ class Problem:
             "constant": constant,
         } | {name: address_of(array) for name, array in arrays.items()}
         record = np.array([tuple(fields[name] for name in density.RECORD.names or ())], density.RECORD)
-        return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays))
+        return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays, self.observations))

@@ -12,6 +12,7 @@ from epidence.posterior.distributions.interface import SLACK
 from epidence.posterior.op import Solution, Solve
 from epidence.posterior.pooling import member
 from epidence.posterior.problem import Problem
+from epidence.posterior.shares import log_shares, shares_name
 from epidence.posterior.tensors import stacked
 from epidence.posterior.unknowns import scale_name, scores_name, smoothness_name, steps_name, trace_name, weekday_name
 from epidence.posterior.variation import slope_weights, smoothing
@@ -66,6 +67,8 @@ def build_pymc_model(problem: Problem, counts: Counts) -> pm.Model:
             if name in unknowns.weekdays:
                 factors = 7 * pt.special.softmax(values[weekday_name(str(name))], axis=0)
                 output = output * factors[(np.arange(days + 1) + observations.start.weekday()) % 7]
+            if (table := observations.shares.get(str(name))) is not None:
+                output = output * pt.exp(log_shares(table, values[shares_name(str(name))], days))
             covered = [np.arange(first + 1, last + 1) for first, last in zip(rows["first"], rows["last"], strict=True)]
             owner = np.repeat(np.arange(len(rows)), list(map(len, covered)))
             mean = pt.as_tensor(rows["offset"].to_numpy())[owner].inc(output[np.concatenate(covered)])

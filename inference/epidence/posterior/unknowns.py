@@ -12,6 +12,7 @@ from epidence.language.series import DEFAULT_DISPERSION
 from epidence.posterior.distributions import DISTRIBUTIONS, Distribution
 from epidence.posterior.observations import Observations
 from epidence.posterior.pooling import member
+from epidence.posterior.shares import LOADINGS, shares_name
 from epidence.posterior.variation import knots, walk_paths
 from epidence.quantities.draws import Draws, Setting
 from epidence.surveillance.counts import base_name
@@ -87,6 +88,7 @@ class Unknowns:
         standard = parse_prior("Normal(mu=0, sigma=1)")
         vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
         vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}
+        vectors |= {shares_name(name): (standard, x.shape[1] - LOADINGS) for name, x in observations.shares.items()}
         fixed, weekdays, distributions = {}, [], {}
         for name in observations.series:
             # A series that is derived from active takes active's distribution, if that is for plain counts.

@@ -10,6 +10,7 @@ import pandas as pd
 from epidence.errors import InputError, suggestion
 from epidence.language.expression import POPULATION, symbols
 from epidence.language.model import LIKELIHOODS, Model
+from epidence.posterior.delays import with_shares
 from epidence.posterior.history import with_history
 from epidence.posterior.measures import check_reports, with_measures
 from epidence.posterior.observations import observe
@@ -91,12 +92,15 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     start, end = choose_window(model, counts, choices)
     for covariate in model.covariates.values():
         covariate.check_covers(start, end)
+    now = None if choices.end is None else end
+    if now and counts.arrivals and (counts := counts.known_on(now)).frame.empty:
+        raise InputError(f"{counts.label} holds nothing that was published by {now}. Give a later --end.")
     used = repaired(with_measures(model, counts), end, warn=False)
     system = kernel_for(model, ()).system
     series = choices.series or [name for name in model.defaults.series if name in map(base_name, used.frame)]
     observations = observe(used, system, start, end, choices.likelihood or model.defaults.likelihood, series)
     check_reports(model, used, observations)
-    observations = with_history(model, used, observations)
+    observations = with_shares(used, with_history(model, used, observations), now)
     population = choices.population or counts.population or model.defaults.population
     notes = []
     if POPULATION.name in symbols(model.expressions):

@@ -15,6 +15,7 @@ from epidence.posterior.unknowns import trace_name
 from epidence.quantities.draws import spread
 from epidence.reporting import level_figures
 from epidence.reporting.level_figures import MOST_LEVELS
+from epidence.reporting.nowcast_figures import nowcast_panels
 from epidence.reporting.panels import FEW, Panel, Panels
 from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, bars, fan, plain_ticks, time_axis
 from epidence.runs.folder import FIGURES
@@ -158,6 +159,9 @@ class FitFigures:
 
     def _by_level(self) -> Panels:
         return level_figures.estimates_by_level(self.result)
+
+    def _nowcast(self) -> Panels:
+        return Panels(nowcast_panels(self.result))
 
     def _covariates(self) -> Panels:
         return level_figures.covariates(self.result.model, self.dates)

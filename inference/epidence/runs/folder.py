@@ -15,16 +15,17 @@ import xarray as xr
 
 from epidence import authorship
 from epidence.errors import InputError, listing
-from epidence.files import PathLike, inert, to_json, unguarded, write_json
+from epidence.files import PathLike, inert, to_json, unguarded, write_csv, write_json
 from epidence.language.document import KEPT_FILES
 from epidence.language.loading import model_from_text
 from epidence.language.model import Model
+from epidence.posterior.nowcast import nowcast_table
 from epidence.posterior.observations import COLUMNS, Observations
 from epidence.posterior.problem import Problem
 from epidence.posterior.unknowns import trace_name
 from epidence.quantities.derived import stored_name
 from epidence.replacement import replacing_folder
-from epidence.runs import edits
+from epidence.runs import edits, nowcasts
 from epidence.runs.result import FORMAT, Result
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.repair_names import REPAIRS
@@ -35,6 +36,7 @@ FIGURES = (
     "fit",
     "cumulative",
     "residuals",
+    "nowcast",
     "rt",
     "compartments",
     "levels",
@@ -66,6 +68,7 @@ def full_record(result: Result) -> dict[str, Any]:
             "series": observations.series,
             "baseline": observations.baseline,
             "steps_per_day": result.problem.steps,
+            **({"shares": observations.shares} if observations.shares else {}),
         },
         "observations_hash": observations.digest,
         "data": {
@@ -100,6 +103,8 @@ def save(
     with replacing_folder(path, MARKER, force, written, inputs) as folder:
         result.summary.rename(index=inert).to_csv(folder / "summary.csv", encoding="utf-8")
         result.rt.to_csv(folder / "rt.csv", index=False)
+        if late := nowcasts.nowcasts_of(result):
+            write_csv(nowcast_table(late), folder / nowcasts.FILE)
         result.counts.frame.rename(columns=inert).to_csv(folder / "data.csv", float_format=_exact, encoding="utf-8")
         for name, content in (stored := result.model.document.stored()).items():
             (folder / name).parent.mkdir(exist_ok=True)
@@ -267,8 +272,9 @@ def _by_date(table: pd.DataFrame) -> pd.DataFrame:
 def _assemble(record: dict[str, Any], model: Model, rows: pd.DataFrame, frame: pd.DataFrame, *tables: Any) -> Result:
     chosen, data = record["settings"], record["data"]
     start, end = (dt.date.fromisoformat(chosen[key]) for key in ("start", "end"))
+    shares = {name: np.array(table, float) for name, table in chosen.get("shares", {}).items()}
     observations = Observations(
-        rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"])
+        rows, start, (end - start).days, chosen["baseline"], chosen["likelihood"], tuple(data["notes"]), shares
     )
     trials = _by_date(pd.DataFrame(data.get("trials") or {"date": []})).astype(float)
     counts = Counts(
