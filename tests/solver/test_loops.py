@@ -116,6 +116,14 @@ def test_generated_strata(seed, tmp_path):
             ((ends[0] - ends[1]) * weights).sum() / 2, 1e-5
         )
 
+    wanted = [j for j, name in enumerate(kernel.system.outputs) if name.startswith(("deaths", "confirmed[a1"))]
+    lean, weights = (
+        kernel.giving([kernel.system.outputs[j] for j in wanted], False),
+        weights * np.isin(range(out.shape[1]), wanted),
+    )
+    assert np.allclose(lean.solve(constants, daily, 2)[1][:, wanted], out[:, wanted], 1e-12, 0)
+    assert np.allclose(*(own.pullback(constants, daily, 2, weights)[0] for own in (lean, kernel)), 1e-10)
+
 
 def test_many_draws_have_the_rt_of_one(tmp_path):
     draws = generated(1, tmp_path)[0]

@@ -10,7 +10,7 @@ from llvmlite import binding, ir
 from epidence.compiling.native import Native, address_of
 
 FLOAT, INTEGER = ir.DoubleType(), ir.IntType(64)
-_TYPES = {"p": (FLOAT.as_pointer(), ctypes.c_void_p), "i": (INTEGER, ctypes.c_int64)}
+_TYPES = {"p": (FLOAT.as_pointer(), ctypes.c_void_p), "i": (INTEGER, ctypes.c_int64), "f": (FLOAT, ctypes.c_double)}
 
 
 def _prototype(signature: str) -> ir.FunctionType:
@@ -18,7 +18,7 @@ def _prototype(signature: str) -> ir.FunctionType:
 
 
 def begin(module: ir.Module, name: str, signature: str) -> ir.IRBuilder:
-    """A new function that returns a float. `signature` has a letter an argument: p(ointer) or i(nteger)."""
+    """A new function that returns a float. `signature` has a letter an argument: p(ointer), i(nteger) or f(loat)."""
     return ir.IRBuilder(ir.Function(module, _prototype(signature), name).append_basic_block())
 
 

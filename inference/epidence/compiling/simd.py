@@ -7,7 +7,7 @@ from llvmlite import ir
 
 from epidence.compiling.numba_internals import get_or_insert_function
 
-_FLAGS = ("contract", "reassoc", "arcp", "nsz")
+_FLAGS = ("contract", "arcp", "nsz")
 _INTRINSICS = {"min": "minnum", "max": "maxnum"}
 # log 2 in two parts, the first so short that its product with an exponent is exact.
 _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
@@ -22,10 +22,10 @@ def broadcast(builder: ir.IRBuilder, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
-def apply(builder: ir.IRBuilder, op: str, *values: Any) -> Any:
+def apply(builder: ir.IRBuilder, op: str, *values: Any, reordering: bool = True) -> Any:
     """An operation of the model language, by its name there."""
     if op in ("add", "sub", "mul", "div", "neg"):
-        return getattr(builder, "f" + op)(*values, flags=_FLAGS)
+        return getattr(builder, "f" + op)(*values, flags=_FLAGS + ("reassoc",) * reordering)
     if op == "ge":
         return builder.uitofp(builder.fcmp_ordered(">=", *values), values[0].type)
     return _exp(builder, *values) if op == "exp" else _intrinsic(builder, _INTRINSICS.get(op, op), *values)

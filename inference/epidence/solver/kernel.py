@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from epidence.compiling.threads import in_chunks
 from epidence.solver import batch, generation, growth
 from epidence.solver.delays import Delays
 from epidence.solver.loops.layout import Looped, has_loops
+from epidence.solver.pruning import pruned
 from epidence.solver.system import System
 
 type Array = NDArray[np.float64]
@@ -28,17 +29,18 @@ _FUNCTIONS |= {"zeros": np.zeros, "solve_growth": growth.solve_growth, "view": i
 class Kernel:
     """By default it is `looped` if it has many levels. No two different kernels have the same `forward_source`."""
 
-    def __init__(self, system: System, looped: bool | None = None) -> None:
+    def __init__(self, system: System, looped: bool | None = None, stored: bool = True) -> None:
         self.system, self._delays = system, Delays(system)
         inner = self._delays.inner
         self._looped: Looped | None = None
         # Rolling recurses, and definitions may nest to any depth.
         with contextlib.suppress(RecursionError):
-            self._looped = Looped(inner) if (has_loops(inner) if looped is None else looped) else None
+            self._looped = Looped(inner, stored) if (has_loops(inner) if looped is None else looped) else None
         self._forward_source = self._looped.description if self._looped else generation.forward_source(inner)
         self.forward_source = self._forward_source + self._delays.description
         self.tape_width = self._looped.tape_width if self._looped else generation.tape_width(inner)
         self.tape_width += self._delays.tape_width
+        self._pruned: dict[tuple[frozenset[str], bool], Kernel] = {}
         self._entries: dict[tuple[str, int], Native] = {}
 
     @cached_property
@@ -61,6 +63,17 @@ class Kernel:
     def has_lanes(self) -> bool:
         """Whether several draws can be solved at once. Breaks take branches, and loops use the lanes for levels."""
         return not (self.system.breaks or self._looped)
+
+    def giving(self, outputs: Collection[str], states: bool) -> "Kernel":
+        """One that may leave the other outputs at 0, and unless `states` are wanted, give those of day 0 alone.
+
+        That is worth a kernel of its own only where it needs no compiling to speak of.
+        """
+        if not self._looped:
+            return self
+        if (key := (frozenset(outputs), states)) not in self._pruned:
+            self._pruned.setdefault(key, Kernel(pruned(self.system, outputs, states), True, states))
+        return self._pruned[key]
 
     def forward_in_lanes(self, width: int = lanes.WIDTH) -> Native:
         """As `forward`, with `width` draws alternating in every array."""

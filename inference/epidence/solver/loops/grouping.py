@@ -195,6 +195,8 @@ class Grouper:
             elif node.op == "dot" and not whole:
                 for pair in zip(*halves(node.args), strict=True):
                     factor, term = pair if pair[1] in self._shapes else pair[::-1]
+                    if factor not in self._shapes and term in self._shapes and self._peeled(term)[0].op == "number":
+                        factor, term = factor * self._peeled(term)[0], self._peeled(term)[1]
                     if factor in self._shapes or term not in self._shapes or term in self._places:
                         stack.append((weight, self._describe(factor * term)))
                     else:

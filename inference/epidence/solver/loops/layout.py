@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epidence.compiling.lanes import WIDTH
-from epidence.compiling.machine import bound, linked
+from epidence.compiling.machine import bound
 from epidence.compiling.native import Native
 from epidence.language.calculus import pullback
 from epidence.language.expression import (
@@ -23,10 +23,10 @@ from epidence.language.expression import (
     symbols,
     without_dots,
 )
-from epidence.solver.loops import stepping
-from epidence.solver.loops.emission import FORWARD_SIGNATURE, REVERSE_SIGNATURE, Emitter
+from epidence.solver.loops import program, stepping
+from epidence.solver.loops.emission import Emitter
+from epidence.solver.loops.functions import Functions
 from epidence.solver.loops.grouping import Grouper, Vector, padded
-from epidence.solver.loops.program import Program
 from epidence.solver.system import TODAY_PREFIX, System
 
 # With fewer levels, one line an equation is faster, as it can solve several draws at once.
@@ -51,8 +51,10 @@ def _places(groups: Sequence[Sequence[int]], vectors: Sequence[Vector]) -> list[
 
 
 class Looped:
-    def __init__(self, system: System) -> None:
-        self.system = system
+    """Unless `stored`, states are given for day 0 alone."""
+
+    def __init__(self, system: System, stored: bool = True) -> None:
+        self.system, self.stored = system, stored
         self.today = [symbol(TODAY_PREFIX + name) for name in system.varying]
         counters, daily = list(system.counters.values()), [*system.levels.values(), *system.breaks]
         moving = [*system.derivatives, *counters, *daily, *system.steered.values()]
@@ -109,25 +111,23 @@ class Looped:
         return f"# loops {hashlib.sha256(repr(whole).encode()).hexdigest()}\n"
 
     def entry(self, name: str, signature: str) -> Native:
-        return bound(stepping.entry(name, signature), signature, stepping.RECORD, self._fields)
+        return bound(stepping.entry(name), signature, stepping.RECORD, self._fields)
 
     @cached_property
     def _fields(self) -> dict[str, Any]:
         system, grouper = self.system, self.grouper
         estimable = {*system.parameters, *system.growths}
-        emitter, signatures = Emitter(grouper, {*estimable, *(node.name for node in self.today)}), dict[str, str]()
-        for name, block in self.blocks.items():
-            emitter.forward(name, block)
-            emitter.reverse(f"d_{name}", block, set(block.results) - set(self.unread if name == "stage" else ()))
-            signatures |= {name: FORWARD_SIGNATURE, f"d_{name}": REVERSE_SIGNATURE}
-        blocks: dict[str, Any] = dict.fromkeys(("day", "d_day", "steer", "d_steer"), 0)
-        blocks |= linked(emitter.module, signatures, emitter.arrays)
+        functions = Functions(Emitter(grouper, {*estimable, *(node.name for node in self.today)}), self.frame)
+        stage = self.blocks["stage"]
+        functions.add_steps(stage)
+        functions.add_adjoint(stage, set(stage.results) - set(self.unread))
+        for name in (name for name in self.blocks if name != "stage"):
+            functions.add_daily(name, self.blocks[name])
+        blocks: dict[str, Any] = dict.fromkeys(("day", "d_day", "steer", "d_steer"), 0) | functions.linked()
+        blocks |= {"run": program.run(), "start": stepping.entry("start")}
+        blocks |= {"leading": stepping.entry("leading") if system.growths else 0}
         columns = {node: column for column, node in enumerate(self.today)}
-        slots = list(enumerate(grouper.slots))
-        tables = self.tables | {
-            "today": [(slot, columns[node]) for slot, node in slots if node in columns],
-            "times": [(slot, node is SWITCH_TIME) for slot, node in slots if node in (TIME, SWITCH_TIME)],
-        }
+        tables = self.tables | {"today": [(slot, columns[x]) for slot, x in enumerate(grouper.slots) if x in columns]}
         instructions, values = self._program(estimable)
         arrays = {name: np.array(table, np.int64).ravel() for name, table in (tables | instructions).items()}
         widths = {name: sum(v.registers for v in block.results) * WIDTH for name, block in self.blocks.items()}
@@ -144,6 +144,7 @@ class Looped:
             "width": widths["stage"],
             "frame": self.frame,
             "results": max(widths.values()),
+            "stored": self.stored or "day" in self.blocks,
             "steered": next(map(system.varying.index, system.steered), -1),
         }
         return blocks | arrays | {f"n_{name}": len(array) for name, array in arrays.items()} | sizes
@@ -169,16 +170,16 @@ class Looped:
             growths.append((growth.size, first, 2 * len(cells)))
             first += 2 * growth.size + 1
         gradient = pullback(ends, list(map(symbol, system.parameters)))
-        program = Program([*map(symbol, system.constants), *self.eigen, *self.today, TIME, SWITCH_TIME, *seeds])
+        own = program.Program([*map(symbol, system.constants), *self.eigen, *self.today, TIME, SWITCH_TIME, *seeds])
         known = set(ordered([*entries, *slots, *initial]))
         tables = {
-            "entry_code": program.instructions(entries),
-            "start_code": program.instructions([*slots, *initial], set(ordered(entries))),
-            "pace_code": program.instructions(exits, known),
-            "reverse_code": program.instructions(gradient, known),
+            "entry_code": own.instructions(entries),
+            "start_code": own.instructions([*slots, *initial], set(ordered(entries))),
+            "pace_code": own.instructions(exits, known),
+            "reverse_code": own.instructions(gradient, known),
             "growths": growths,
-            "entries": list(zip(cells, program.places(entries), strict=True)),
+            "entries": list(zip(cells, own.places(entries), strict=True)),
             "seeded": seeded,
         }
         placed = {"slots": slots, "initial": initial, "exits": exits, "gradient": gradient}
-        return tables | {name: program.places(nodes) for name, nodes in placed.items()}, program.values()
+        return tables | {name: own.places(nodes) for name, nodes in placed.items()}, own.values()

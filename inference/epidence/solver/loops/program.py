@@ -5,8 +5,9 @@ from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
+from numba import carray
 
-from epidence.compiling.native import jit
+from epidence.compiling.native import Native, entry_point, pointer
 from epidence.language.expression import Node, ordered
 
 _OPERATIONS = "mul add sub div neg min max ge pow exp log sqrt sin cos"
@@ -40,10 +41,10 @@ class Program:
         return np.array([node.value for node in self._places])
 
 
-@jit
-def run(instructions: Any, values: Any) -> None:
-    for i in range(0, len(instructions), 4):
-        code, a, b = instructions[i], values[np.uint64(instructions[i + 2])], values[np.uint64(instructions[i + 3])]
+def _run(address: int, length: int, values: Any) -> float:
+    instructions = carray(pointer(address), (length // 4, 4), np.int64)
+    for i in range(length // 4):
+        code, a, b = instructions[i, 0], values[instructions[i, 2]], values[instructions[i, 3]]
         if code < 2:
             x = a + b if code else a * b
         elif code == 2:
@@ -66,4 +67,10 @@ def run(instructions: Any, values: Any) -> None:
             x = math.sqrt(a)
         else:
             x = math.sin(a) if code == 12 else math.cos(a)
-        values[np.uint64(instructions[i + 1])] = x
+        values[instructions[i, 1]] = x
+    return 0.0
+
+
+def run() -> Native:
+    """(the address of the instructions, their length, the values)."""
+    return entry_point(_run, "iip")

@@ -1,7 +1,6 @@
-"""Classical Runge–Kutta and its exact adjoint for any looped model, compiled once. The model arrives in a record.
+"""The days of any looped model's solution and adjoint, compiled once. The model arrives in a record.
 
-States and counters lie side by side in padded vectors, those that the equations read first. Each stage's frame, which
-holds those and what was computed from them, is the tape. Work arrays are passed round as addresses.
+Work arrays are parts of one allocation, and are passed round as addresses.
 """
 
 from typing import Any
@@ -9,13 +8,10 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from epidence.compiling import lanes, simd
 from epidence.compiling.lanes import WIDTH
-from epidence.compiling.native import Native, call, entry_point, inline, jit, pointer
+from epidence.compiling.native import Native, call, entry_point, inline, pointer
 from epidence.solver import growth
 from epidence.solver.growth import leading
-from epidence.solver.loops import program
-from epidence.solver.loops.program import run
 
 #: Each of these is an array of integers, with its length beside it as n_<name>.
 TABLES = (
@@ -23,16 +19,14 @@ TABLES = (
     "growths", "entries",  # (size, place of the eigenvectors, end of its entries); (row × size + column, place)
     "slots", "initial", "exits", "gradient",  # places among the values
     "seeded",  # the slots whose derivatives are inputs of `reverse_code`, after those of the states
-    "today", "times",  # (slot, column of the daily values); (slot, 1 for the time that switches see)
-    "states", "members",  # where each state lies; which state lies at each place of a frame
+    "today",  # (slot, column of the daily values)
+    "states", "members",  # where each state lies among the sums; which state lies at each place of a frame
     "counters", "levels", "breaks",  # where each lies in its block's results
 )  # fmt: skip
-_SIZES = "values n_values n_constants n_varying n_eigen first_today first_seed read width frame results steered"
-_BLOCKS = "stage d_stage day d_day steer d_steer"
-_FIELDS = [*TABLES, *(f"n_{name}" for name in TABLES), *_SIZES.split(), *_BLOCKS.split()]
+_SIZES = "values n_values n_constants n_varying n_eigen first_today first_seed read width frame results steered stored"
+_FUNCTIONS = "steps d_steps day d_day steer d_steer run start leading"
+_FIELDS = [*TABLES, *(f"n_{name}" for name in TABLES), *_SIZES.split(), *_FUNCTIONS.split()]
 RECORD = np.dtype([(name, np.int64) for name in _FIELDS])
-
-_view = lanes.functions(WIDTH)["view"]
 
 
 @inline
@@ -46,221 +40,166 @@ def _floats(address: int, count: int) -> Any:
 
 
 @inline
-def _registers(address: int) -> Any:
-    return _view(pointer(address))
+def _aligned(address: int) -> int:
+    return (address + 8 * WIDTH - 1) & -(8 * WIDTH)
 
 
-@inline
-def _aligned(array: Any) -> Any:
-    return (np.int64(array.ctypes.data) + 8 * WIDTH - 1) & -(8 * WIDTH)
+def _leading(n: int, count: int, entries: int, values: Any, eigen: Any) -> float:
+    matrix, cells, vectors = np.zeros((n, n)), _integers(entries, count), carray(eigen, (2, n))
+    for i in range(0, count, 2):
+        matrix[cells[i] // n, cells[i] % n] = values[cells[i + 1]]
+    eigen[2 * n] = leading(matrix, vectors[0], vectors[1])
+    return 0.0
 
 
-@jit
-def _start(r: Any, p: Any, eigen: Any, solving: int, table: Any) -> Any:
-    """All that holds for a whole solve. `eigen` takes the eigenvalues and their vectors if `solving`, or gives them."""
-    values = _floats(r.values, r.n_values).copy()
+def _start(address: int, p: Any, eigen: int, solving: int, at: int, table: Any) -> float:
+    """The values that hold for a whole solve, and the table.
+
+    `eigen` takes the eigenvalues and their vectors if `solving`, and else gives them.
+    """
+    r = carray(pointer(address), 1, RECORD)[0]
+    values, numbers, growths = _floats(at, r.n_values), _floats(r.values, r.n_values), _integers(r.growths, r.n_growths)
+    for j in range(r.n_values):
+        values[j] = numbers[j]
     for j in range(r.n_constants):
         values[j] = p[j]
-    run(_integers(r.entry_code, r.n_entry_code), values)
-    growths, entries, first = _integers(r.growths, r.n_growths), _integers(r.entries, r.n_entries), 0
+    call(r.run, (r.entry_code, r.n_entry_code, at))
+    first = 0
     for j in range(0, r.n_growths * solving, 3):
-        n, at = growths[j], growths[j + 1]
-        matrix = np.zeros(n * n)
-        for i in range(first, growths[j + 2], 2):
-            matrix[entries[i]] = values[entries[i + 1]]
-        eigen[at + 2 * n] = leading(matrix.reshape(n, n), eigen[at : at + n], eigen[at + n : at + 2 * n])
+        call(r.leading, (growths[j], growths[j + 2] - first, r.entries + 8 * first, at, eigen + 8 * growths[j + 1]))
         first = growths[j + 2]
+    found, slots = _floats(eigen, r.n_eigen), _integers(r.slots, r.n_slots)
     for j in range(r.n_eigen):
-        values[r.n_constants + j] = eigen[j]
-    run(_integers(r.start_code, r.n_start_code), values)
-    slots = _integers(r.slots, r.n_slots)
-    for j in range(len(table)):
+        values[r.n_constants + j] = found[j]
+    call(r.run, (r.start_code, r.n_start_code, at))
+    for j in range(r.n_slots):
         table[j] = values[np.uint64(slots[j])]
-    return values
+    return 0.0
 
 
 @inline
-def _set_time(r: Any, table: int, t: float, middle: float) -> None:
-    times, slots = _integers(r.times, r.n_times), _floats(table, r.n_slots)
-    for j in range(0, r.n_times, 2):
-        slots[times[j]] = middle if times[j + 1] else t
-
-
-@jit
-def _set_today(r: Any, table: int, v: Any, day: int, steered: float, steering: bool) -> None:
+def _set_today(r: Any, table: int, v: Any, day: int, column: int, value: float) -> None:
+    """One `column` takes another value."""
     today, slots = _integers(r.today, r.n_today), _floats(table, r.n_slots)
     for j in range(0, r.n_today, 2):
-        slots[today[j]] = steered if steering and today[j + 1] == r.steered else v[day * r.n_varying + today[j + 1]]
+        slots[np.uint64(today[j])] = value if today[j + 1] == column else v[day * r.n_varying + today[j + 1]]
 
 
-@jit
-def _begin_day(r: Any, table: int, v: Any, day: int, states: Any, frames: int, results: int) -> None:
-    """Fill the table for a day, and `results` with its levels and breaks. `frames` are those two blocks'."""
-    _set_time(r, table, day * 1.0, day * 1.0)
-    _set_today(r, table, v, day, 0.0, False)
-    members, own, steering = _integers(r.members, r.read), _floats(frames, r.read), frames + 8 * r.frame
-    for j in range(r.read if r.day else 0):
-        own[j] = states[day * r.n_states + members[j]]
-    if r.steer:
-        for j in range(r.read // WIDTH):
-            _registers(steering)[j] = _registers(frames)[j]
-        call(r.steer, (steering, table, results))
-        _set_today(r, table, v, day, _floats(results, 1)[0], True)
+@inline
+def _begin_day(r: Any, table: int, v: Any, day: int, states: Any, frames: int, results: int, ends: Any) -> int:
+    """Fill the table for a day, and `results` with its levels. `frames` are the day's block's, and the steering's.
+
+    Returns the number of pieces into which breaks cut the day. `ends` takes their limits.
+    """
+    _set_today(r, table, v, day, -1, 0.0)
+    found, own, members = _floats(results, r.results), _floats(frames, 2 * r.frame), _integers(r.members, r.read)
     if r.day:
-        call(r.day, (frames, table, results))
-
-
-@jit
-def _cut(r: Any, day: int, results: int, ends: Any) -> int:
-    """The number of pieces into which breaks cut a day. `ends` takes their limits."""
-    breaks, found, count = _integers(r.breaks, r.n_breaks), _floats(results, r.results), 0
-    ends[0] = day
+        for j in range(r.read):
+            own[j] = own[np.uint64(r.frame + j)] = states[day * r.n_states + members[j]]
+        if r.steer:
+            call(r.steer, (frames + 8 * r.frame, table, results, day * 1.0))
+            _set_today(r, table, v, day, r.steered, found[0])
+        call(r.day, (frames, table, results, day * 1.0))
+    ends[0], ends[1], count = day, day + 1, 0 if r.n_breaks else 1
     while ends[count] < day + 1:
         count += 1
         ends[count] = day + 1
-        for place in breaks:
+        for place in _integers(r.breaks, r.n_breaks):
             ends[count] = found[place] if ends[count - 1] < found[place] < ends[count] else ends[count]
     return count
 
 
-@inline
-def _stage(r: Any, table: int, begin: float, step: int, stage: int, h: float) -> tuple[float, float]:
-    """Set a stage's time. Returns its weight in the step, and how far the next stage reaches along it."""
-    _set_time(r, table, begin + (step + 0.5 * ((stage + 1) >> 1)) * h, begin + (step + 0.5) * h)
-    return h / 3.0 if (stage == 1) | (stage == 2) else h / 6.0, 0.5 * h if stage < 2 else h
-
-
 def _forward(
-    address: int, p: Any, v: Any, days: int, steps: int, states: Any, out: Any, tape: Any, record: int
+    address: int, p: Any, v: Any, days: int, steps: int, states: Any, out: Any, tape: int, record: int
 ) -> float:
     r = carray(pointer(address), 1, RECORD)[0]
-    room, ends = np.zeros(r.n_slots + r.width + r.read + r.results + 3 * r.frame + WIDTH), np.empty(r.n_breaks + 2)
-    table = _aligned(room)
+    room = np.zeros(r.n_slots + r.width + r.results + 6 * r.frame + r.n_values + r.n_eigen + r.n_breaks + 2 + WIDTH)
+    table = _aligned(np.int64(room.ctypes.data))
     sums = table + 8 * r.n_slots
-    start = sums + 8 * r.width
-    results = start + 8 * r.read
+    results = sums + 8 * r.width
     frames = results + 8 * r.results
-    eigen = carray(tape, r.n_eigen) if record else np.empty(r.n_eigen)
-    values = _start(r, p, eigen, 1, _floats(table, r.n_slots))
-    frame = _aligned(carray(tape, r.n_eigen + 1)[r.n_eigen :]) if record else frames + 16 * r.frame
+    at = frames + 48 * r.frame
+    ends = _floats(at + 8 * (r.n_values + r.n_eigen), r.n_breaks + 2)
+    call(r.start, (address, p, tape if record else at + 8 * r.n_values, 1, at, table))
+    frame, stride = _aligned(tape + 8 * r.n_eigen) if record else frames + 16 * r.frame, 4 * record * r.frame
     initial, places = _integers(r.initial, r.n_initial), _integers(r.states, r.n_states)
     counters, levels = _integers(r.counters, r.n_counters), _integers(r.levels, r.n_levels)
-    total, found, n_out = _floats(sums, r.width), _floats(results, r.results), r.n_counters + r.n_levels
-    x, k, y0, read, width = _registers(sums), _registers(results), _registers(start), r.read // WIDTH, r.width // WIDTH
+    total, found, values = _floats(sums, r.width), _floats(results, r.results), _floats(at, r.n_values)
+    n_out, counted = r.n_counters + r.n_levels, _floats(sums + 8 * r.n_initial, r.width - r.n_initial)
     for j in range(r.n_initial):
         total[j] = values[initial[j]]
     for day in range(days + 1):
-        for j in range(r.n_states):
+        for j in range(r.n_states if r.stored or not day else 0):
             states[day * r.n_states + j] = total[np.uint64(places[j])]
         for j in range(r.n_counters):
             out[day * n_out + j] = total[np.uint64(counters[j])]
-        for j in range(r.n_initial // WIDTH, width):
-            x[j] = 0.0
-        _begin_day(r, table, v, day, states, frames, results)
+        for j in range(len(counted)):
+            counted[j] = 0.0
+        pieces = _begin_day(r, table, v, day, states, frames, results, ends)
         for j in range(r.n_levels):
             out[day * n_out + r.n_counters + j] = found[np.uint64(levels[j])]
-        for piece in range(_cut(r, day, results, ends) if day < days else 0):
-            h = (ends[piece + 1] - ends[piece]) / steps
-            for step in range(steps):
-                y = _registers(frame)
-                for j in range(read):
-                    y[j] = y0[j] = x[j]
-                for stage in range(4):
-                    weight, reach = _stage(r, table, ends[piece], step, stage, h)
-                    call(r.stage, (frame, table, results))
-                    frame += 8 * record * r.frame
-                    y, moving = _registers(frame), read if stage < 3 else 0
-                    for j in range(moving):
-                        slope = k[j]
-                        x[j], y[j] = x[j] + weight * slope, y0[j] + reach * slope
-                    for j in range(moving, width):
-                        x[j] = x[j] + weight * k[j]
+        for piece in range(pieces if day < days else 0):
+            call(r.steps, (frame, table, sums, ends[piece], (ends[piece + 1] - ends[piece]) / steps, steps, stride))
+            frame += 8 * steps * stride
     return 0.0 * len(room)
 
 
-@jit
+@inline
 def _pull_today(r: Any, d_table: int, d_v: Any, day: int) -> None:
     today, d_slots = _integers(r.today, r.n_today), _floats(d_table, r.n_slots)
     for j in range(0, r.n_today, 2):
-        d_v[day * r.n_varying + today[j + 1]] += d_slots[today[j]]
-        d_slots[today[j]] = 0.0
-
-
-@jit
-def _pull_block(
-    r: Any, block: int, frame: int, table: int, seeds: int, d_frame: int, d_table: int, d_sums: int
-) -> None:
-    call(block, (frame, table, seeds, d_frame, d_table))
-    for j in range(r.read // WIDTH):
-        _registers(d_sums)[j] = _registers(d_sums)[j] + _registers(d_frame)[j]
+        d_v[day * r.n_varying + today[j + 1]] += d_slots[np.uint64(today[j])]
+        d_slots[np.uint64(today[j])] = 0.0
 
 
 def _adjoint(
-    address: int, p: Any, v: Any, days: int, steps: int, states: Any, tape: Any, d_out: Any, d_p: Any, d_v: Any
+    address: int, p: Any, v: Any, days: int, steps: int, states: Any, tape: int, d_out: Any, d_p: Any, d_v: Any
 ) -> float:
     r = carray(pointer(address), 1, RECORD)[0]
-    room = np.zeros(2 * r.n_slots + r.width + r.read + 2 * r.results + 3 * r.frame + WIDTH)
-    table, ends = _aligned(room), np.empty(r.n_breaks + 2)
+    room = np.zeros(2 * r.n_slots + r.width + 2 * r.results + 6 * r.frame + r.n_values + r.n_breaks + 2 + WIDTH)
+    table = _aligned(np.int64(room.ctypes.data))
     d_table = table + 8 * r.n_slots
     d_sums = d_table + 8 * r.n_slots
-    later = d_sums + 8 * r.width
-    results = later + 8 * r.read
+    results = d_sums + 8 * r.width
     seeds = results + 8 * r.results
     frames = seeds + 8 * r.results
-    d_frame = frames + 16 * r.frame
-    values = _start(r, p, carray(tape, r.n_eigen), 0, _floats(table, r.n_slots))
+    d_frames, at = frames + 16 * r.frame, frames + 48 * r.frame
+    call(r.start, (address, p, tape, 0, at, table))
+    values, ends = _floats(at, r.n_values), _floats(at + 8 * r.n_values, r.n_breaks + 2)
     counters, levels = _integers(r.counters, r.n_counters), _integers(r.levels, r.n_levels)
     d_total, d_found, n_out = _floats(d_sums, r.width), _floats(seeds, r.results), r.n_counters + r.n_levels
-    d_x, d_k, d_y, d_end = _registers(d_sums), _registers(seeds), _registers(d_frame), _registers(later)
-    read, counted, width = r.read // WIDTH, r.n_initial // WIDTH, r.width // WIDTH
-    pieces = 0 if r.n_breaks else days
-    for day in range(days if r.n_breaks else 0):
-        _begin_day(r, table, v, day, states, frames, results)
-        pieces += _cut(r, day, results, ends)
-    frame = _aligned(carray(tape, r.n_eigen + 1)[r.n_eigen :]) + 32 * pieces * steps * r.frame
+    frame = _aligned(tape + 8 * r.n_eigen)
+    for day in range(days):
+        frame += (
+            32 * steps * r.frame * (_begin_day(r, table, v, day, states, frames, results, ends) if r.n_breaks else 1)
+        )
     for day in range(days, -1, -1):
-        _begin_day(r, table, v, day, states, frames, results)
+        pieces = _begin_day(r, table, v, day, states, frames, results, ends)
         for j in range(r.n_counters if day < days else 0):
             d_total[np.uint64(counters[j])] = d_out[(day + 1) * n_out + j]
-        for piece in range(_cut(r, day, results, ends) - 1 if day < days else -1, -1, -1):
+        for piece in range(pieces - 1 if day < days else -1, -1, -1):
+            frame -= 32 * steps * r.frame
             h = (ends[piece + 1] - ends[piece]) / steps
-            for step in range(steps - 1, -1, -1):
-                for stage in range(3, -1, -1):
-                    weight, reach = _stage(r, table, ends[piece], step, stage, h)
-                    if stage == 3:
-                        for j in range(read):
-                            d_end[j] = end = d_x[j]
-                            d_k[j] = weight * end
-                    else:
-                        for j in range(read):
-                            slope = d_y[j]
-                            d_x[j], d_k[j] = d_x[j] + slope, weight * d_end[j] + reach * slope
-                    for j in range(counted, width):
-                        d_k[j] = weight * d_x[j]
-                    frame -= 8 * r.frame
-                    call(r.d_stage, (frame, table, seeds, d_frame, d_table))
-                for j in range(read):
-                    d_x[j] = d_x[j] + d_y[j]
+            call(r.d_steps, (frame, table, d_sums, d_frames, d_table, ends[piece], h, steps))
         for j in range(r.n_varying):
             d_v[day * r.n_varying + j] = 0.0
         if r.day:
-            _set_time(r, table, day * 1.0, day * 1.0)
-            for j in range(r.results // WIDTH):
-                d_k[j] = 0.0
+            d_found[0] = 0.0
             for j in range(r.n_levels):
-                d_found[np.uint64(levels[j])] += d_out[day * n_out + r.n_counters + j]
-            _pull_block(r, r.d_day, frames, table, seeds, d_frame, d_table, d_sums)
+                d_found[np.uint64(levels[j])] = d_out[day * n_out + r.n_counters + j]
+            call(r.d_day, (frames, table, seeds, d_frames, d_table, d_sums, day * 1.0))
         _pull_today(r, d_table, d_v, day)
         if r.steer:
-            _set_today(r, table, v, day, 0.0, False)
-            d_k[0] = 0.0
+            _set_today(r, table, v, day, -1, 0.0)
+            for j in range(WIDTH):
+                d_found[j] = 0.0
             d_found[0], d_v[day * r.n_varying + r.steered] = d_v[day * r.n_varying + r.steered], 0.0
-            _pull_block(r, r.d_steer, frames + 8 * r.frame, table, seeds, d_frame, d_table, d_sums)
+            call(r.d_steer, (frames + 8 * r.frame, table, seeds, d_frames, d_table, d_sums, day * 1.0))
             _pull_today(r, d_table, d_v, day)
     seeded, d_slots = _integers(r.seeded, r.n_seeded), _floats(d_table, r.n_slots)
     for j in range(r.read + r.n_seeded):
         values[r.first_seed + j] = d_total[j] if j < r.read else d_slots[seeded[j - r.read]]
-    run(_integers(r.reverse_code, r.n_reverse_code), values)
+    call(r.run, (r.reverse_code, r.n_reverse_code, at))
     for j, place in enumerate(_integers(r.gradient, r.n_gradient)):
         d_p[j] = values[place]
     return 0.0 * len(room)
@@ -269,18 +208,26 @@ def _adjoint(
 def _pace(address: int, p: Any, v: Any, days: int, steps: int) -> float:
     """The growth on day 0 only moves people between stages, so it is taken as 0."""
     r = carray(pointer(address), 1, RECORD)[0]
-    values, fastest = _start(r, p, np.zeros(r.n_eigen), 0, np.empty(0)), 0.0
+    values, fastest = np.zeros(r.n_values + r.n_eigen + r.n_slots), 0.0
+    at = np.int64(values.ctypes.data)
+    call(r.start, (address, p, at + 8 * r.n_values, 0, at, at + 8 * (r.n_values + r.n_eigen)))
     for day in (0, days):
         for j in range(r.n_varying):
             values[r.first_today + j] = v[day * r.n_varying + j]
         values[r.first_today + r.n_varying] = values[r.first_today + r.n_varying + 1] = day
-        run(_integers(r.pace_code, r.n_pace_code), values)
+        call(r.run, (r.pace_code, r.n_pace_code, at))
         for place in _integers(r.exits, r.n_exits):
             fastest = max(fastest, values[place])
     return fastest
 
 
-def entry(name: str, signature: str) -> Native:
-    """`forward`, `adjoint` or `pace`, with the record's address before a kernel's own arguments."""
-    function: Any = {"forward": _forward, "adjoint": _adjoint, "pace": _pace}[name]
-    return entry_point(function, "i" + signature, growth, program, lanes, simd)
+def entry(name: str) -> Native:
+    """`forward`, `adjoint` and `pace` take the record's address, and then a kernel's own arguments."""
+    functions: dict[str, tuple[Any, ...]] = {
+        "forward": (_forward, "ippiippii"),
+        "adjoint": (_adjoint, "ippiipippp"),
+        "pace": (_pace, "ippii"),
+        "start": (_start, "ipiiip"),
+        "leading": (_leading, "iiipp", growth),
+    }
+    return entry_point(*functions[name])
