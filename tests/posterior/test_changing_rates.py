@@ -80,8 +80,8 @@ def test_conditioning_a_walk_keeps_the_density_with_its_jacobian(write):
     plain = problem.log_likelihood(scores[:1])[0] + stats.norm.logpdf(scores[0]).sum()
     assert total == pytest.approx(plain + log_jacobian, abs=1e-5)
     assert gradient == pytest.approx(differences(lambda x: target(x)[0], points[0]), rel=1e-4, abs=1e-4)
-    straight, forces = reshaping.conditioning.straighten(scores, log_posterior(density, scores)[1])
-    assert forces == pytest.approx(reshaping.conditioning.target(problem.target, 1, 1)(straight, gradient=True)[1])
+    straight, forces = reshaping.stages[0].straighten(scores, log_posterior(density, scores)[1])
+    assert forces == pytest.approx(reshaping.stages[0].target(problem.target, 1, 1)(straight, gradient=True)[1])
     assert roughness(straight, forces) < roughness(scores, log_posterior(density, scores)[1])
 
 

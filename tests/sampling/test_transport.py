@@ -3,12 +3,15 @@
 import numba
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.linalg import block_diag, toeplitz
 from scipy.optimize import approx_fprime
 
 from epidence.compiling.target import Target
 from epidence.sampling.climbing import climb
 from epidence.sampling.transport.layer_loss import layer_merit, unpack
-from epidence.sampling.transport.reshaping import UNITS, Layer
+from epidence.sampling.transport.linking import Linking
+from epidence.sampling.transport.reshaping import UNITS, Layer, Reshaping
 
 
 def test_a_layers_loss_is_the_fisher_divergence_after_it_and_has_its_derivatives():
@@ -41,3 +44,16 @@ def test_climbs_reach_the_top_of_a_bent_valley_and_an_impossible_start_stays_so(
     found = climb(Target.of(valley, 2), starts, 0.0, steps=500, tolerance=1e-14, memory=5)
     assert found.points[:-1] == pytest.approx(np.ones((20, 2)), abs=1e-4)
     assert found.heights[-1] == -np.inf
+
+
+def test_linked_members_have_the_density_of_their_chain_and_its_gradient():
+    linking, flat = Linking(6, 0, slice(1, 5), -0.3, 1.2), Target.of(lambda x: (0.0, 0 * x), 6)
+    reshaping = Reshaping(np.zeros(6), np.eye(6), stages=(linking,))
+    target, points = reshaping.target(flat), np.random.default_rng(0).standard_normal((5, 6))
+    heights, slopes = target(points, gradient=True)
+    for point, height, slope in zip(points, heights, slopes, strict=True):
+        chain = toeplitz((1.2 * stats.norm.cdf(point[0]) - 0.3) ** np.arange(4))
+        assert height == pytest.approx(stats.multivariate_normal(cov=block_diag(1, chain, 1)).logpdf(point))
+        assert slope == pytest.approx(approx_fprime(point, lambda x: target(x[None])[0][0], 1e-7), abs=1e-4)
+    scores = reshaping.to_scores(points)
+    assert np.hstack(reshaping.straighten(scores, -scores)) == pytest.approx(np.hstack([points, slopes]))

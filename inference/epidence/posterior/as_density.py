@@ -13,7 +13,7 @@ from epidence.errors import InputError
 from epidence.posterior import accuracy, watchlist
 from epidence.posterior.predictive import contradiction
 from epidence.posterior.problem import Problem
-from epidence.posterior.unknowns import scale_name, scores_name, steps_name
+from epidence.posterior.unknowns import scale_name, scores_name, smoothness_name, steps_name
 from epidence.sampling import sample
 from epidence.sampling.density import Block, Density
 from epidence.sampling.diagnostics import Concern
@@ -43,14 +43,17 @@ class ProblemDensity(Density):
     @property
     def blocks(self) -> Sequence[Block]:
         unknowns = self.problem.unknowns
-        pairs = [(scale_name(name), steps_name(name)) for name in unknowns.walks]
-        pairs += [(pool.spread, scores_name(pool)) for pool in unknowns.pools if pool.spread in unknowns.scalars]
-        blocks = []
-        for scale, members in pairs:
-            first = unknowns.labels.index(f"{members}[0]")
-            span = slice(first, first + unknowns.vectors[members][1])
-            blocks.append(Block(unknowns.labels.index(scale), span, partial(self._value, scale)))
-        return blocks
+        walks = [self._block(scale_name(name), steps_name(name), smoothness_name(name)) for name in unknowns.walks]
+        pools = [pool for pool in unknowns.pools if pool.spread in unknowns.scalars]
+        return [*walks, *(self._block(pool.spread, scores_name(pool)) for pool in pools)]
+
+    def _block(self, scale: str, members: str, link: str = "") -> Block:
+        labels, size = self.problem.unknowns.labels, self.problem.unknowns.vectors[members][1]
+        first = labels.index(f"{members}[0]")
+        block = Block(labels.index(scale), slice(first, first + size), partial(self._value, scale))
+        if link not in labels:
+            return block
+        return dataclasses.replace(block, link=labels.index(link), correlation=partial(self._value, link))
 
     def _value(self, name: str, scores: Array) -> Array:
         return self.problem.values(scores)[name]

@@ -18,12 +18,15 @@ from epidence.sampling.diagnostics import Concern
 class Block:
     """Scores whose spread hangs on another score, `scale`, as in a hierarchy or a random walk.
 
-    `factor` takes scores [draw, score] to the number that the model multiplies the members by.
+    `factor` takes scores [draw, score] to the number that the model multiplies the members by. If the score `link`
+    sets the correlation of each member with the next, `correlation` gives that.
     """
 
     scale: int
     members: slice
     factor: Callable[[Array], Array]
+    link: int | None = None
+    correlation: Callable[[Array], Array] = lambda scores: np.zeros(len(scores))
 
 
 class Density(Protocol):

@@ -24,7 +24,9 @@ _DRAWS = (100, 200, 300)
 # Of the time left after the search, what the pilots may take.
 _SHARE = 0.5
 _SMOOTH, _ROUGH = 1.25, 6.0
-_SCATTERED, _SETTLINGS = 4000, 4
+_SCATTERED, _SETTLINGS, _HIERARCHY_ROUNDS = 4000, 4, 6
+# Walkers agree once no score's variance over them all is more than this many times its variance within one.
+_AGREED = 1.15
 
 
 @dataclass
@@ -89,7 +91,7 @@ class Expedition[D: Density]:
             with deadline.within(_SHARE * deadline.seconds_left()):
                 if not self.density.regular:
                     self.settle()
-                self.pilot(2 if hasty else len(_DRAWS))
+                (self.pilot_hierarchy if self.density.blocks else self.pilot)(hasty)
         except deadline.OutOfTimeError:
             self.hurried_pilots = True
 
@@ -105,30 +107,51 @@ class Expedition[D: Density]:
                 break
             before = heights.mean()
 
-    def relearn(self, iterations: int, most_draws: int = 2000) -> float:
+    def relearn(self, iterations: int, most_draws: int = 2000, most_layers: int = 6) -> float:
         """Fit the reshaping to all that the pilots saw, and return the roughness that is left."""
         scores = np.vstack(self.explored)
         gradients = self.power * log_posterior(self.density, scores)[1]
-        self.reshaping = learn(self.density, scores, gradients, iterations, most_draws=most_draws)
+        self.reshaping = learn(self.density, scores, gradients, iterations, most_layers, most_draws)
         finite = np.isfinite(gradients).all(axis=1)
         return roughness(*self.reshaping.straighten(scores[finite], gradients[finite]))
 
-    def pilot(self, rounds: int) -> None:
-        rough = math.inf
-        for number, draws in enumerate(_DRAWS[:rounds]):
-            # A covariance needs more draws than it has dimensions.
-            settings = Settings(max(draws, self.density.size // 2), 15, maxdepth=8 if number and rough > 8 else 7)
-            later = sum(_DRAWS[number + 1 : rounds]) + self.draws
-            scores = self.run(f"Learning its shape, round {number + 1}", self.power, settings, later).flat
-            self.explored.append(scores)
-            heights = self.density.target(scores)[0] - 0.5 * (scores**2).sum(axis=1)
-            self.density = self.density.suited(scores[heights >= np.quantile(heights, 0.1)])
+    def pilot(self, hasty: bool) -> None:
+        rough, planned = math.inf, _DRAWS[:2] if hasty else _DRAWS
+        for number, draws in enumerate(planned):
+            depth, later = 8 if number and rough > 8 else 7, sum(planned[number + 1 :])
+            self.explore(number, draws, depth, later)
             rough = self.relearn(150 + 100 * number)
             # The rougher the posterior still is, the more another round can save.
-            if rough < (_SMOOTH, 1.6, 0)[number] and not self.density.blocks:
+            if rough < (_SMOOTH, 1.6, 0)[number]:
                 break
-        if rough > _ROUGH and rounds == len(_DRAWS):
+        if rough > _ROUGH and not hasty:
             self.progress("Learning its shape, beyond the chains", 0)
             seen = np.vstack(self.explored)
             self.explored = [seen[::2], scatter(self.density, seen, self.root, self.power, _SCATTERED, self.rng)]
             self.relearn(500, _SCATTERED)
+
+    def pilot_hierarchy(self, hasty: bool) -> None:
+        """Its peak lies far from its mass, and walkers get there only as they learn the way. So orbits are short at
+        first, early draws are forgotten, and the rounds go on until the walkers agree.
+        """
+        for depth in (4, 5):
+            settings = Settings(max(60, self.density.size // 2), 10, maxdepth=depth)
+            scores = self.run("Leaving the peak", 1.0, settings, sum(_DRAWS) + self.draws).flat
+            self.reshaping = learn(self.density, scores, log_posterior(self.density, scores)[1], 0, most_layers=0)
+        for number in range(_HIERARCHY_ROUNDS):
+            points = self.explore(number, _DRAWS[min(number, 1)], 6, _DRAWS[1]).points
+            agreed = (points.var(axis=(0, 1)) / points.var(axis=1).mean(axis=0)).max() < (1.5 if hasty else _AGREED)
+            del self.explored[:-3]
+            last = (agreed and number > 0) or number == _HIERARCHY_ROUNDS - 1
+            self.relearn(250, most_layers=4 if last else 1)
+            if last:
+                break
+
+    def explore(self, number: int, draws: int, depth: int, later: int) -> Walks:
+        # A covariance needs more draws than it has dimensions.
+        settings = Settings(max(draws, self.density.size // 2), 15, maxdepth=depth)
+        walks = self.run(f"Learning its shape, round {number + 1}", self.power, settings, later + self.draws)
+        self.explored.append(scores := walks.flat)
+        heights = self.density.target(scores)[0] - 0.5 * (scores**2).sum(axis=1)
+        self.density = self.density.suited(scores[heights >= np.quantile(heights, 0.1)])
+        return walks

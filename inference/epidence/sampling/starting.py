@@ -50,7 +50,7 @@ def find_modes(density: Density, rng: np.random.Generator, climbs: int = _CLIMBS
         raise density.impossible()
     best = [index for index in np.argsort(-heights)[:climbs] if np.isfinite(heights[index])]
     with deadline.within(_CLIMBING_SHARE * deadline.seconds_left()):
-        peaks, modes = climb(density.target, scores[best], 1.0, steps=1000, tolerance=1e-9, memory=25), list[Mode]()
+        peaks, modes = climb(density.target, scores[best], 1.0, steps=600, tolerance=1e-8, memory=25), list[Mode]()
     meter.count(peaks.gradients)
     if not np.isfinite(peaks.heights).any():
         raise density.impossible()

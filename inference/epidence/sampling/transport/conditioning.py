@@ -9,11 +9,12 @@ the data are strong and the non-centred form where they are weak. The Jacobian i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 from typing import Any
 
 import numpy as np
 from numba import carray
+from scipy.linalg import block_diag
 
 from epidence.compiling.native import address_of, call, pointer
 from epidence.compiling.target import Array, Target
@@ -87,7 +88,9 @@ def learn_conditioning(density: Density, scores: Array, gradients: Array) -> Con
         spread = scalars[:, block.scale].std() + 1e-9
         centring[1 + block.scale, block.members] = np.log(block.factor(scores)).std() / spread
     whiten = np.diag(1 / (scalars.std(axis=0) + 1e-9))
-    fit = _Fit(scores, gradients, np.ascontiguousarray(centring[:, k:]))
+    edges = {k, density.size}.union(*((block.members.start, block.members.stop) for block in density.blocks))
+    parts = [slice(first - k, last - k) for first, last in pairwise(sorted(edges))]
+    fit = _Fit(scores, gradients, np.ascontiguousarray(centring[:, k:]), parts)
     # What a linear middle leaves in the scalars' gradients shows which of their combinations bend the path.
     left = fit(whiten, 0, 0).straighten(scores, gradients)[1][:, :k]
     left -= _with_ones(scalars) @ np.linalg.lstsq(_with_ones(scalars), left)[0]
@@ -100,6 +103,8 @@ class _Fit:
     scores: Array
     gradients: Array
     centring: Array
+    #: No direction mixes two blocks, as its width must follow one scale.
+    parts: list[slice]
 
     def __call__(self, directions: Array, squared: int, cubed: int) -> Conditioning:
         """Each direction of the path is brought as near a standard normal as it can be, in Fisher divergence."""
@@ -108,15 +113,23 @@ class _Fit:
         inputs = np.eye(k + 1)
         inputs[1:] = np.column_stack([-directions @ scalars.mean(axis=0), directions])
         t, scale = _with_ones(scalars) @ inputs.T, np.exp(_with_ones(scalars) @ self.centring)
-        curvatures, axes = np.linalg.eigh(np.atleast_2d(np.cov((self.gradients[:, k:] / scale).T)))
+        stiffness = np.atleast_2d(np.cov((self.gradients[:, k:] / scale).T))
+        spectra = [np.linalg.eigh(stiffness[part, part]) for part in self.parts]
+        curvatures, axes = np.concatenate([own for own, _ in spectra]), block_diag(*(own for _, own in spectra))
+        curvatures, centring = (
+            np.maximum(curvatures, 1e-12 * curvatures.max()),
+            np.linalg.solve(inputs.T, self.centring),
+        )
         path, force = self.scores[:, k:] * scale @ axes, self.gradients[:, k:] / scale @ axes
         terms = np.array(
             [(i, 0, 0) for i in range(k + 1)]
             + [(*pair, 0) for pair in combinations_with_replacement(range(1, min(squared, k) + 1), 2)]
             + list(combinations_with_replacement(range(1, min(cubed, k) + 1), 3))
         )
-        products, widths = t[:, terms].prod(axis=2), np.zeros((k + 1, len(axes)))
-        widths[0] = -0.5 * np.log(np.maximum(curvatures, 1e-12 * curvatures.max()))
+        # A width follows its scale as far as the prior, and not the data, sets it.
+        expected = centring * np.minimum(np.mean(scale**-2, axis=0) / curvatures, 1)
+        expected[0] = -0.5 * np.log(curvatures)
+        products, widths = t[:, terms].prod(axis=2), expected.copy()
         ridge, shrink = _RIDGE * np.diag(np.arange(len(terms)) > 0), 20 * np.diag(np.arange(k + 1) > 0)
         of_products, of_t = _gram(products), _gram(t)
         for _ in range(6):
@@ -127,8 +140,8 @@ class _Fit:
                 products.T @ (path / width**2 + force),
             )
             far, steep = ((path - products @ middles) / width) ** 2, (force * width) ** 2
-            widths += _solve(2 * of_t(far + steep) + shrink, t.T @ (far - steep) - shrink @ widths)
-        return Conditioning(inputs, terms, middles, widths, axes.T, np.linalg.solve(inputs.T, self.centring))
+            widths += _solve(2 * of_t(far + steep) + shrink, t.T @ (far - steep) - shrink @ (widths - expected))
+        return Conditioning(inputs, terms, middles, widths, np.ascontiguousarray(axes.T), centring)
 
 
 def _gram(columns: Array) -> Callable[[Array], Array]:

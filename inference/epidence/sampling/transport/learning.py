@@ -14,6 +14,7 @@ from epidence.sampling.climbing import climb
 from epidence.sampling.density import Density
 from epidence.sampling.transport.conditioning import learn_conditioning
 from epidence.sampling.transport.layer_loss import layer_merit, unpack
+from epidence.sampling.transport.linking import Linking
 from epidence.sampling.transport.reshaping import UNITS, Layer, Reshaping
 
 _DECAY = 0.01
@@ -49,8 +50,12 @@ def learn(
     kept = np.flatnonzero(np.isfinite(gradients).all(axis=1))
     kept = kept[np.linspace(0, len(kept) - 1, min(len(kept), most_draws)).astype(int)]
     points, gradients = scores[kept], gradients[kept]
+    stages: list[Linking | Conditioning] = [*filter(None, (Linking.of(density, block) for block in density.blocks))]
+    for stage in stages:
+        points, gradients = stage.straighten(points, gradients)
     conditioning = learn_conditioning(density, points, gradients) if density.blocks else None
     if conditioning:
+        stages.append(conditioning)
         points, gradients = conditioning.straighten(points, gradients)
     held_out = np.arange(len(points)) * 25 // len(points) % 5 == 2
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
@@ -77,7 +82,7 @@ def learn(
             if after < 1.02 * now:
                 points, gradients, now = moved, forces, after
                 layers.append(layer)
-        return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers), conditioning)
+        return Reshaping(points.mean(axis=0), _power(_metric(points, gradients), 0.5), tuple(layers), tuple(stages))
 
 
 def _fit(points: Array, gradients: Array, direction: Array, iterations: int, rng: np.random.Generator) -> Layer:

@@ -18,6 +18,7 @@ from epidence.compiling.target import Array, Target
 from epidence.sampling.transport import linear
 from epidence.sampling.transport.conditioning import Conditioning
 from epidence.sampling.transport.linear import add_rows, multiply
+from epidence.sampling.transport.linking import Linking
 
 UNITS = 32
 # The log thickness stays this close to its typical value. Unbounded, it digs funnels where there were no draws.
@@ -73,32 +74,36 @@ class Layer:
 
 @dataclass(frozen=True)
 class Reshaping:
-    """scores = the layers, last first, applied to centre + basis @ point, and then any conditioning."""
+    """scores = the layers, last first, applied to centre + basis @ point, and then the stages, last first."""
 
     centre: Array
     basis: Array
     layers: tuple[Layer, ...] = ()
-    conditioning: Conditioning | None = None
+    stages: tuple[Linking | Conditioning, ...] = ()
 
     def to_scores(self, points: Array) -> Array:
         scores = self.centre + points @ self.basis.T
-        for layer in reversed(self.layers):
+        for layer in reversed(self._all):
             scores = layer.bend(scores)
-        return self.conditioning.bend(scores) if self.conditioning else scores
+        return scores
+
+    @property
+    def _all(self) -> tuple[Linking | Conditioning | Layer, ...]:
+        return (*self.stages, *self.layers)
 
     def from_scores(self, scores: Array) -> Array:
         return self.straighten(scores, scores)[0]
 
     def straighten(self, scores: Array, gradients: Array) -> tuple[Array, Array]:
         """The points, and the log-density's gradients in their coordinates."""
-        for layer in filter(None, (self.conditioning, *self.layers)):
+        for layer in self._all:
             scores, gradients = layer.straighten(scores, gradients)
         return np.linalg.solve(self.basis, (scores - self.centre).T).T, gradients @ self.basis
 
     def target(self, likelihood: Target, power: float = 1.0, prior_power: float = 1.0) -> Target:
         """The log of prior^prior_power × likelihood^power in these coordinates, with every constant."""
-        if self.conditioning:
-            likelihood, power, prior_power = self.conditioning.target(likelihood, power, prior_power), 1.0, 0.0
+        for stage in self.stages:
+            likelihood, power, prior_power = stage.target(likelihood, power, prior_power), 1.0, 0.0
         size, layers = len(self.centre), self.layers[::-1]
         stacked = (self.centre, self.basis, [layer.weights for layer in layers], [layer.mixes for layer in layers])
         arrays = [np.ascontiguousarray(array, dtype=float) for array in stacked]
