@@ -31,8 +31,8 @@ class Settings:
 
     draws: int
     tune: int = 30
-    target_accept: float = 0.85
-    tolerance: float = 2.0
+    target_accept: float = 0.8
+    tolerance: float = 4.0
     step_size: float = 0.3
     max_step_size: float = 1.2
     maxdepth: int = 10

@@ -12,7 +12,7 @@ from epidence.compiling import deadline
 from epidence.compiling.target import Array
 from epidence.sampling.climbing import climb
 from epidence.sampling.density import Density
-from epidence.sampling.transport.conditioning import learn_conditioning
+from epidence.sampling.transport.conditioning import Conditioning, learn_conditioning
 from epidence.sampling.transport.layer_loss import layer_merit, unpack
 from epidence.sampling.transport.linking import Linking
 from epidence.sampling.transport.reshaping import UNITS, Layer, Reshaping
@@ -61,7 +61,9 @@ def learn(
     rng, layers, setbacks = np.random.default_rng(0), list[Layer](), 0
     with threadpool_limits(1, "blas"):
         now = roughness(points[held_out], gradients[held_out])
-        while now > 1.15 and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
+        # A conditioning leaves less for layers to do, and in many dimensions they are slow to learn.
+        enough = 1.3 if conditioning else 1.15
+        while now > enough and len(layers) < most_layers and setbacks < min(points.shape[1], 3) and points.shape[1] > 1:
             # While much roughness is left it comes from the stiffest sheet, or from the first layer's own error.
             if conditioning:
                 path = np.linalg.eigh(_covariance(gradients[:, -len(conditioning.axes) :]))[1]

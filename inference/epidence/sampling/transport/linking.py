@@ -12,7 +12,7 @@ import numpy as np
 from numba import carray
 from scipy.special import ndtr
 
-from epidence.compiling.native import address_of, call, pointer
+from epidence.compiling.native import call, pointer
 from epidence.compiling.target import Array, Target
 from epidence.sampling.density import Block, Density
 
