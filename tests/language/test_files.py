@@ -51,6 +51,7 @@ def matrix(keys=""):
         'age,Über 80,0 to 4,Total\nÜber 80,4,"1,200",1204\n0 to 4,0.25,1.5,1.75\nTotal,4.25,1201.5,1205.75\n',
         '"0-4","Über 80"\n"0-4",1.5,0.25\n"Über 80",1200,4\n',
         "1.5,0.25\n1200,4\n",
+        '0-4  "Über 80"\n0-4 1.5   0.25\nÜber_80 1200 4\n',
         "from,to,rate\n0-4,0-4,1.5\n0-4,Über 80,0.25\nÜber 80,0-4,1200\nÜber 80,Über 80,4\n",
         ",age_contact,age,mean\n1,0-4,0-4,1.5\n2,Über 80,0-4,0.25\n3,0-4,Über 80,1200\n4,Über 80,Über 80,4\n",
     ],
@@ -108,7 +109,9 @@ def test_a_faulty_table_names_both_lines(opened, content, message):
         opened(content, matrix(), "x @ I")
 
 
-def test_a_level_whose_figure_is_faulty_is_not_dropped(opened):
+def test_no_level_is_taken_for_a_header(opened):
+    with pytest.raises(InputError, match="a header or a level"):
+        opened("Abia\nLagos\n", "parameters.x = 1", levels='{ file = "x.csv" }')
     with pytest.raises(InputError, match="the figure for Abia is"):
         opened(
             "state,people\nAbia,n/a\nLagos,7\nOyo,8\n",

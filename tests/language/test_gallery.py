@@ -1,23 +1,18 @@
 """The models of docs/gallery.md, each against the result that the page gives."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import epidence
+from pages import saved_from
 
 MEASLES = 17 / ((1 + 8 / 18250) * (1 + 5 / 18250))
 
 
 @pytest.fixture(scope="module")
 def gallery(tmp_path_factory):
-    folder, page = tmp_path_factory.mktemp("gallery"), Path(__file__).parents[2] / "docs" / "gallery.md"
-    for name, content in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        (folder / name).write_text(content, "utf-8")
-    return folder
+    return saved_from("gallery.md", tmp_path_factory.mktemp("gallery"))
 
 
 @pytest.mark.parametrize(

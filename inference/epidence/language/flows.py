@@ -82,9 +82,9 @@ def _at_any_stage(entry: Entry, scope: Scope, sources: Sequence[str], targets: S
     if not targets:
         return False
     parts, infected = scope.compartments.parts, scope.compartments.infected
-    own, spreading = parts[sources[0]].template, {parts[name].template for name in infected}
-    caught = targets[0] in infected and spreading & set(symbols([scope.inlined(scope.parse(entry["rate"]))])) - {own}
-    return bool(caught) or parts[targets[0]].template == own
+    spreading, used = {parts[name].template for name in infected}, symbols([scope.inlined(scope.parse(entry["rate"]))])
+    caught = sources[0] not in infected and targets[0] in infected and not spreading.isdisjoint(used)
+    return caught or parts[targets[0]].template == parts[sources[0]].template
 
 
 def _moves(

@@ -3,29 +3,21 @@
 A file is wide if its header holds the levels of one dimension, and long if every dimension has a column of labels.
 """
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
-from epidence.errors import InputError, listing, suggestion
+from epidence.errors import InputError, listing
 from epidence.language.attachments import content_of
 from epidence.language.entries import Entry
-from epidence.surveillance.cells import is_missing, is_number, measured_decimal_mark, parse_counts, text_of
-from epidence.surveillance.dimensions import key_of
+from epidence.language.grids import Grid, Layout, Row, filled, read_grid
+from epidence.surveillance.cells import is_number, measured_decimal_mark, parse_counts, text_of
 from epidence.surveillance.strata import level_key
-from epidence.surveillance.tables import read_tables
 from epidence.surveillance.vocabulary import is_sum, words
 
-MAX_CELLS, _HEAD = 5_000_000, 100
 # The words that head the labels of a matrix's columns, where a long file has them beside those of its rows.
 _SECOND = {"to", "destination", "dest", "target", "contact", "contacts", "contactee", "cnt", "column", "col"}
 
-type Row = tuple[int, list[Any]]
 type Figures = dict[tuple[str, ...], float]
 #: A figure's levels, its line and its cell.
 type Found = tuple[tuple[str, ...], int, Any]
@@ -53,113 +45,21 @@ class _Dimension:
 _key = lru_cache(maxsize=16_384)(level_key)
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Each row with its line's number. Blank rows and comments are left out, and all rows are equally long."""
-
-    label: str
-    rows: list[Row]
-    separator: str
-
-    def where(self, line: int) -> str:
-        return f"{self.label}, line {line}"
-
-
-@dataclass(frozen=True)
-class _Layout:
-    grid: Grid
-    header: list[str]
-    body: list[Row]
-
-    def named(self, name: str) -> int | None:
-        keys = [key_of(text) for text in self.header]
-        if name in self.header:
-            return self.header.index(name)
-        return keys.index(key_of(name)) if key_of(name) in keys else None
-
-    def stated(self, name: str) -> int:
-        if (at := self.named(name)) is None:
-            raise InputError(f'{self.grid.label} has no column "{name}". {suggestion(name, filter(None, self.header))}')
-        return at
-
-    def cells(self, at: int) -> list[Any]:
-        return [cells[at] for _, cells in self.body]
-
-    def holds_figures(self, at: int) -> bool:
-        return any(map(is_number, self.cells(at)))
-
-
 def _grid(entry: Entry) -> Grid:
     content, label, sheet = content_of(entry), entry["file"].text(), entry["sheet"].text()
     with entry.reading():
-        table, *others = read_tables(Path(label), sheet or None, content)
-        if others:
-            raise InputError(f'{label} has several sheets. Choose one, as in sheet = "{table.names[0]}"')
-        rows = [(line, list(cells)) for line, cells in islice(table.rows(), MAX_CELLS) if any(map(text_of, cells))]
-        rows = [row for row in rows if not text_of(row[1][0]).startswith("#")]
-        width = max((len(cells) for _, cells in rows), default=0)
-        if not 0 < width * len(rows) < MAX_CELLS:
-            raise InputError(f"{label} has over {MAX_CELLS:,} cells, the limit" if rows else f"{label} is empty")
-    at, header = next((at, cells) for at, (_, cells) in enumerate(rows) if len(cells) >= max(width - 1, min(width, 2)))
-    if len(header) < width and text_of(header[0]) and all(len(cells) == width for _, cells in rows[at + 1 :]):
-        header.insert(0, "")  # R writes no name over its rows' names
-    return Grid(table.label, [(line, cells + [""] * (width - len(cells))) for line, cells in rows], table.separator)
-
-
-def _split(grid: Grid, at: int) -> _Layout:
-    """With the header in the row at a position, or with none at -1."""
-    header = [text_of(cell) for cell in grid.rows[at][1]] if at >= 0 else [""] * len(grid.rows[0][1])
-    return _Layout(grid, header, grid.rows[at + 1 :])
-
-
-def _filled(row: Row) -> int:
-    return sum(bool(text_of(cell)) for cell in row[1])
-
-
-def _usual(grid: Grid) -> int:
-    """How many cells most rows fill."""
-    counts = Counter(map(_filled, grid.rows[:_HEAD]))
-    return max(counts, key=lambda filled: (filled > 1 and counts[filled] > 1, counts[filled], filled))
-
-
-def _first_figures(grid: Grid) -> int:
-    """The position of the first row with a number, titles aside."""
-    usual = _usual(grid)
-    numbered = (i for i, row in enumerate(grid.rows) if _filled(row) >= usual - 1 and any(map(is_number, row[1])))
-    return next(numbered, len(grid.rows))
-
-
-def _headed(grid: Grid, name: str) -> _Layout:
-    """Under the row that has a column's name, or else the first full row of the lines that run on to the figures."""
-    first = _first_figures(grid)
-    for at in range(min(first + 1, len(grid.rows), _HEAD)):
-        if _filled(grid.rows[at]) >= min(2, _usual(grid)) and _split(grid, at).named(name) is not None:
-            return _split(grid, at)
-    down = [text_of(cells[0]) for _, cells in grid.rows[first + 1 :]]
-    if (
-        len(down) > 1
-        and set(map(text_of, grid.rows[first][1][1:])) <= set(down)
-        and is_number(down[0])
-        and not is_number(grid.rows[first][1][0])
-    ):
-        return _split(grid, first)  # a matrix whose levels are numbers
-    top = first = first if first < len(grid.rows) else min(1, len(grid.rows) - 1)
-    while top and (top == first or grid.rows[top - 1][0] == grid.rows[top][0] - 1):
-        top -= 1
-    full = [at for at in range(top, first) if _filled(grid.rows[at]) >= max(_usual(grid) - 1, 2)] or [first - 1]
-    # Of several, a later one is a second line of the header, unless it looks like a level whose figure is faulty.
-    faulty = (
-        at for at in full[1:] if any(is_missing(c) or re.search(r"(?i)\d|^-?inf", text_of(c)) for c in grid.rows[at][1])
-    )
-    return _split(grid, full[0] if next(faulty, None) else full[-1])
+        return read_grid(content, label, sheet)
 
 
 def levels_in_file(entry: Entry) -> list[str]:
     """The labels in a column, in the order in which they first come."""
     grid, stated = _grid(entry), entry["column"].text()
-    layout = _headed(grid, stated or entry.name)
+    layout = grid.headed(stated or entry.name)
     with entry.reading():
         at = layout.stated(stated) if stated else layout.named(entry.name)
+    if at is None and len(layout.header) == 1:
+        hint = f'Head it "{entry.name}", or name its header with column = "NAME".'
+        raise entry.error(f"cannot tell whether the first line of {grid.label} is a header or a level", hint)
     if at is None:
         columns = [i for i in range(len(layout.header)) if any(map(text_of, layout.cells(i)))]
         at = min(
@@ -168,7 +68,7 @@ def levels_in_file(entry: Entry) -> list[str]:
             default=0,
         )
     body = list(layout.body)
-    while body and _filled(body[-1]) < min(_usual(grid), 2):  # footnotes
+    while body and filled(body[-1]) < min(grid.usual, 2):  # footnotes
         body.pop()
     found: dict[str, str] = {}
     for text in (text_of(cells[at]) for _, cells in body):
@@ -202,15 +102,15 @@ def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
 
 
 def _wide(grid: Grid, dimensions: Sequence[_Dimension], subset: bool) -> list[Found] | None:
-    first = _first_figures(grid)
+    first = grid.first_figures
     # Levels may be numbers, and then the header is the first row of them, unless another stands over it.
-    numbered = first == 0 or _filled(grid.rows[first - 1]) < _filled(grid.rows[min(first, len(grid.rows) - 1)]) - 1
+    numbered = first == 0 or filled(grid.rows[first - 1]) < filled(grid.rows[min(first, len(grid.rows) - 1)]) - 1
     for at in range(min(first - 1 + numbered, len(grid.rows) - 2), -1, -1):
         line, header = grid.rows[at]
         for position, across in reversed(list(enumerate(dimensions))):
             strays = any(is_number(cell) and not across.level(cell) for cell in header)
             if across.count(header) >= min(2, len(across.levels)) and not strays:
-                layout, down = _split(grid, at), [one for i, one in enumerate(dimensions) if i != position]
+                layout, down = grid.under(at), [one for i, one in enumerate(dimensions) if i != position]
                 columns = {i: level for i, cell in enumerate(header) if (level := across.level(cell))}
                 labels = _label_columns(layout, down, set(columns))
                 others = [i for i, text in enumerate(layout.header) if text and i not in (*columns, *labels)]
@@ -226,7 +126,7 @@ def _wide(grid: Grid, dimensions: Sequence[_Dimension], subset: bool) -> list[Fo
 
 
 def _long(grid: Grid, dimensions: Sequence[_Dimension], subset: bool, stated: str, name: str) -> list[Found]:
-    layout = _headed(grid, stated or name)
+    layout = grid.headed(stated or name)
     at = layout.stated(stated) if stated else layout.named(name)
     labels = _label_columns(layout, dimensions, set() if at is None else {at})
     if at is None:
@@ -242,7 +142,7 @@ def _long(grid: Grid, dimensions: Sequence[_Dimension], subset: bool, stated: st
     return [(levels, row[0], row[1][at]) for levels, row in _labelled(layout, dimensions, labels, [at], subset)]
 
 
-def _label_columns(layout: _Layout, dimensions: Sequence[_Dimension], taken: set[int]) -> list[int]:
+def _label_columns(layout: Layout, dimensions: Sequence[_Dimension], taken: set[int]) -> list[int]:
     """For each dimension, the column of its name, or else the first with the most of its levels."""
     found: list[int] = []
     for dimension in dimensions:
@@ -263,7 +163,7 @@ def _label_columns(layout: _Layout, dimensions: Sequence[_Dimension], taken: set
 
 
 def _labelled(
-    layout: _Layout, dimensions: Sequence[_Dimension], labels: Sequence[int], figures: Sequence[int], subset: bool
+    layout: Layout, dimensions: Sequence[_Dimension], labels: Sequence[int], figures: Sequence[int], subset: bool
 ) -> list[tuple[tuple[str, ...], Row]]:
     """The rows of the model's levels. Notes and totals are passed over."""
     found, width = [], max(i + 1 for i in (*figures, *labels, *(i for i, text in enumerate(layout.header) if text)))
