@@ -1,6 +1,7 @@
 """Columns that hold only some of the cases."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from epidence import InputError
@@ -81,3 +82,11 @@ def test_headers_in_other_scripts(read, names):
 def test_the_hint_prefers_the_ill_to_all_who_were_seen(read):
     with pytest.raises(InputError, match='--column confirmed="ILI seen"'):
         read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILI seen": B})
+
+
+def test_totals_for_each_year_to_date_yield_to_the_counts_and_are_never_added_up(read):
+    months = pd.Series(np.resize([0, 1, 0, 0, 2, 0, 1], 60), pd.date_range("2019-01-31", periods=60, freq="ME"))
+    totals = months.groupby(months.index.year).cumsum()
+    columns = {"date": months.index, "total_cases": totals}
+    assert last(read(columns | {"new_cases": months})) == months.sum()
+    assert list(read(columns, repairs="none")["confirmed"]) == list(totals)

@@ -94,3 +94,11 @@ def test_nigerias_states(originals):
     counts = by("nigeria-states", {"state": states}, summed=["deaths"])
     assert counts.frame.loc["2020-06-24", "confirmed[Rivers]"] == 930
     assert (len(counts.populations), counts.population) == (37, sum(counts.populations.values()))
+
+
+@pytest.mark.parametrize("names", [("cases_child", "cases_adult"), ("confirmed_0", "confirmed_1")])
+@pytest.mark.parametrize("others", [(), ("deaths_north", "deaths_south")])
+def test_a_models_own_series_are_not_the_cases_of_places(names, others):
+    table = pd.DataFrame({"date": DATES} | dict(zip(names, CASES.values(), strict=False)) | dict.fromkeys(others, 1))
+    counts = Source(table, Request(wanted=dict.fromkeys(names, False))).counts()
+    assert last(counts) == {names[0]: CASES["0-14"].sum(), names[1]: CASES["15-64"].sum()}

@@ -130,3 +130,8 @@ def test_trials_may_be_one_number_for_every_report(write):
     assert counts_of(path, "sero", Measure(trials=300.0)).trials["sero"].tolist() == [300, 300]
     with pytest.raises(InputError, match=r"line 3: sero has more positives than trials \(the model has 30\)"):
         counts_of(path, "sero", Measure(trials=30))
+
+
+def test_trials_have_their_own_thousands(write):
+    counts = counts_of(write("s.csv", dated("sero;tested", ["1;2.000", "7;950"], ";")), "sero", SURVEY)
+    assert counts.trials["sero"].tolist() == [2000, 950]

@@ -108,3 +108,10 @@ def test_influenzas_versions_and_germanys_triangle(tidy):
         Source(path).counts().frame["admissions"].tolist()
         == pd.read_csv(path, index_col=0).sum(axis=1).cumsum().tolist()
     )
+
+
+def test_a_blank_within_a_triangle_is_a_finding():
+    table = wide(TRIANGLE, "d{}")
+    assert not Source(table).counts().findings
+    table.loc[3, "d1"] = np.nan
+    assert "a delay that has passed on 2021-03-04" in Source(table).counts().findings[0]

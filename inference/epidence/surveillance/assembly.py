@@ -76,6 +76,12 @@ class Assembly:
             self._keep(~unknown)
             return
         self.history = found = publication.history(self.column, reported, self.values)
+        overdue = np.isnan(self.values) & (reported < found.reports["reported"].max())
+        if overdue.any() and not found.restated:
+            dates = pd.DatetimeIndex(np.unique(self.column.dates[overdue]))
+            self.findings.append(
+                f"{self.name} has a blank for a delay that has passed {on_dates(dates)}: it adds nothing."
+            )
         self._keep(found.rows)
         self._written, self.values, self._records = found.values, found.values.copy(), np.arange(len(found.rows))
         self.marker = self.marker if found.restated else "new"
@@ -134,14 +140,15 @@ class Assembly:
     def _where(self, row: int, name: str = "") -> str:
         return f"{self.column.label}, {self.column.unit} {self.column.lines[row]}, {name or self.name}"
 
-    def _decimal(self) -> str:
+    def _decimal(self, own: np.ndarray | None = None) -> str:
+        own = self.column.cells if own is None else own
         where = f"{self.column.label}, {self.name}"
         cells = (cell for column in self.context for cell in column[:: len(column) // 5000 + 1])
         if self.request.decimal:
             return self.request.decimal
         with contextlib.suppress(InputError):
-            return decimal_mark(self.column.cells, where)
-        return decimal_mark([*self.column.cells, *cells], where)
+            return decimal_mark(own, where)
+        return decimal_mark([*own, *cells], where)
 
     @functools.cached_property
     def largest(self) -> pd.Series:
@@ -154,6 +161,8 @@ class Assembly:
     @functools.cached_property
     def evidence(self) -> tuple[Kind, bool]:
         """The kind that the figures suggest, and whether surely. Where they are few, other regions' may tell."""
+        if kinds.run_within_years(self.largest.dropna()):
+            return "cumulative", True
         kind, sure = kinds.judge(self.largest.to_numpy())
         whole = self.selection.whole
         if sure or not whole or whole.one_row_a_case or whole.reported is not None or whole.name != self.column.name:

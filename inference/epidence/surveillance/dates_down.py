@@ -44,6 +44,13 @@ class DatesDown:
         misleading |= {i for i in self.rates - table.stated if vocabulary.may_be_rate(header[i])}
         names = {i: name for i, name in self.names.items() if i not in misleading}
         choice = headers.choose_series(names, self.request, table.table.label, self.rates, asking=False)
+        # A model's "cases_child" is a series of its own, and not the cases of a place.
+        own = {
+            found.position
+            for name, found in choice.series.items()
+            if name not in (*vocabulary.COUNTS, *vocabulary.LEVELS)
+        }
+        splits = [split for split in splits if split.position not in own]
         unnamed.claim_positives(table, choice)
         if not self.series:
             unnamed.claim_deaths(table, choice)

@@ -134,12 +134,15 @@ def choose_series(
 
 
 def settle(choice: Choice, names: Mapping[int, str], request: Request, where: str) -> None:
-    """A doubt about cases, deaths or a model's series is an error. Any other series is left out, with a finding."""
+    """A doubt about a model's series, or else about cases or deaths, is an error. Any other is a finding."""
     for series, positions in choice.doubts.items():
         options = listing(f'"{names[position]}"' for position in positions)
         example = min((names[position] for position in positions), key=lambda name: len(vocabulary.words(name)))
         hint = f'--column {series}="{example}"'
-        if series in ("confirmed", "deaths", *request.wanted) or not choice.series:
+        needed = (
+            request.wanted if set(request.wanted) & set(choice.series) else ("confirmed", "deaths", *request.wanted)
+        )
+        if series in needed or not choice.series:
             shared = len({names[position] for position in positions}) < len(positions)
             by_number = f' Where headers repeat, give the number, as in --column {series}="column {positions[0] + 1}".'
             raise InputError(f"{where}: {series} may be any of {options}.\nSay which with {hint}.{by_number * shared}")

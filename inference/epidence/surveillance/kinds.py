@@ -1,6 +1,7 @@
 """Whether a column's figures are running totals or counts for a period."""
 
 import numpy as np
+import pandas as pd
 
 from epidence.surveillance.vocabulary import Kind
 
@@ -18,6 +19,15 @@ def judge_together(values: np.ndarray, parts: np.ndarray) -> Kind | None:
     if (ratios < 0.8).sum() >= max(4, 0.2 * len(ratios)):
         return "per-period"
     return "cumulative" if len(ratios) >= 30 and np.mean(ratios < 1) <= 0.02 else None
+
+
+def run_within_years(figures: pd.Series) -> bool:
+    """Whether figures by date rise through each year, and fall only as the next begins."""
+    steps = figures.diff().iloc[1:]
+    # A week belongs to the year of its middle.
+    within = np.diff((figures.index - pd.Timedelta(days=3)).year) == 0
+    rises, falls = (steps[within] > 0).sum(), (steps[within] < 0).sum()
+    return bool(rises >= 8 and falls <= 0.05 * rises and (steps[~within] < 0).any())
 
 
 def too_smooth(values: np.ndarray) -> bool:

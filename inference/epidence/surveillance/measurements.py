@@ -96,8 +96,10 @@ class Measurement(Assembly):
                 f'{column.label} has no column "{name}" beside {self.name}, for its trials.\n'
                 f'Add one, or name it with --column "{header}=NAME".'
             )
-        cells = column.trials[header].tolist()
-        return parse_counts(cells, functools.cache(self._decimal), lambda row: self._where(row, name))
+        cells = column.trials[header]
+        return parse_counts(
+            cells.tolist(), functools.cache(lambda: self._decimal(cells)), lambda row: self._where(row, name)
+        )
 
     def _trials(self, given: str | float) -> np.ndarray:
         """Each record's trials. A record that lacks either figure is blank in both."""

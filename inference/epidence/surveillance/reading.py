@@ -194,6 +194,10 @@ class Source:
                 selections.append(levels.select(column, region, self.request))
             except regions.UnknownRegionError as error:
                 failures.append((column, error))
+            except InputError:
+                if column.series in self.request.wanted or not set(self.request.wanted) & set(self.columns):
+                    raise
+                readings.append(f"{column.series}: left out, as it has several regions and the model does not use it")
         for column, failure in failures:
             if self.data_set or not any(one.path and one.column.label == column.label for one in selections):
                 raise failure

@@ -26,7 +26,7 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             column, name=variant.name, origin=f'"{variant.name}"', marker=variant.marker, cells=variant.cells
         )
         running = column.marker in ("cumulative", "total")
-        if running and np.mean(np.isnan(chosen.values)) < 0.5 and not chosen.empty:
+        if running and np.mean(np.isnan(chosen.values)) < 0.5 and not chosen.empty and not _starts_again(chosen):
             break
         with contextlib.suppress(InputError):
             rival = Assembly(dataclasses.replace(selection, column=other), context, request)
@@ -42,10 +42,17 @@ def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -
     if chosen.empty or rolling(chosen):
         return plain
     one, other = chosen.largest.dropna(), rival.largest.dropna()
+    if running and _starts_again(chosen):  # a total for the year to date
+        return _runs_up(chosen, rival) and len(other) >= len(one) and other.sum() > 1.05 * one.iloc[-1]
     if running:  # a total that is seldom filled in, beside the daily counts that add up to it
         sums = other.cumsum().reindex(one.index)
         return len(other) > 2 * len(one) and (len(one) == 1 or np.mean(sums == one) > 0.8)
     return _runs_up(rival, chosen) and other.iloc[-1] > one.sum()
+
+
+def _starts_again(totals: Assembly) -> bool:
+    figures = totals.largest.dropna()
+    return bool((figures < 0.3 * figures.shift()).any())
 
 
 def _runs_up(totals: Assembly, counts: Assembly) -> bool:
