@@ -1,6 +1,7 @@
 """Stratified models on the looped solver, against the same equations written in NumPy."""
 
 import datetime as dt
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,13 +9,14 @@ import tomli_w
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
+from epidence.analyses.outcomes import over
 from epidence.language.loading import model_from_text
 from epidence.quantities.derived import conditions, derive
 from epidence.quantities.draws import Draws, Setting, kernel_for
 from epidence.quantities.reproduction import effective
 from epidence.solver.kernel import Kernel
 from epidence.solver.system import build_system
-from outbreaks import at_point
+from outbreaks import SIR, at_point
 from solver.test_lanes import STEERED
 
 DAYS = 12
@@ -23,7 +25,7 @@ DAYS = 12
 def generated(seed, folder):
     """Ages within places, which meet densely, sparsely or, every other time for places, not at all."""
     rng = np.random.default_rng(seed)
-    shape = ages, places = [(3, 2), (7, 2), (2, 21), (19, 2), (5, 3), (23, 3)][seed]
+    shape = ages, places = [(3, 2), (7, 2), (2, 21), (19, 2), (5, 3), (23, 3), (4, 8)][seed % 7]
     contacts = rng.integers(0, 4, (ages, ages)) * (rng.random((ages, ages)) < 4 / ages) + np.eye(ages)
     travel = 0.03 * rng.random((places, places)) * (rng.random((places, places)) < 3 / places) * (seed % 2)
     np.fill_diagonal(travel, 0)
@@ -81,7 +83,7 @@ def generated(seed, folder):
     return draws, path.reshape(5, *shape, -1), gamma, cases
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 60))])
 def test_generated_strata(seed, tmp_path):
     draws, path, gamma, cases = generated(seed, tmp_path)
     kernel, paths, (_, ages, places, _) = kernel_for(draws.model), draws.solve(DAYS), path.shape
@@ -125,11 +127,18 @@ def test_generated_strata(seed, tmp_path):
     assert np.allclose(*(own.pullback(constants, daily, 2, weights)[0] for own in (lean, kernel)), 1e-10)
 
 
-def test_many_draws_have_the_rt_of_one(tmp_path):
-    draws = generated(1, tmp_path)[0]
-    states = draws.solve(DAYS).states
-    many = effective(draws.take([0] * 100), {name: np.repeat(x, 100, axis=0) for name, x in states.items()})
-    assert np.allclose(many, effective(draws, states), 1e-11, 0)
+def test_many_draws_in_parts_have_the_rt_that_each_has_alone(monkeypatch):
+    monkeypatch.setattr("epidence.quantities.draws._FLOATS_AT_ONCE", 1)
+    draws = over(at_point(staged()), {"gamma": np.linspace(0.1, 0.3, 500)})
+    many, last = effective(draws, draws.solve(DAYS).states), draws.take([-1])
+    assert np.allclose(many[:, 0], 0.6 / draws.values["gamma"], 1e-11, 0)
+    assert np.allclose(many[-1], effective(last, last.solve(DAYS).states), 1e-11, 0)
+
+
+def test_levels_that_each_hold_everyone_are_flagged():
+    model = model_from_text(SIR + '\n[strata]\nplace = ["a", "b"]')
+    assert "2 times the population" in at_point(model).assumptions(5)[0]
+    assert not at_point("seir-patches").assumptions(5)
 
 
 def test_loops_steer_as_lines_do():
@@ -145,18 +154,23 @@ def test_loops_steer_as_lines_do():
         assert ours == pytest.approx(theirs, rel=1e-9)
 
 
-def test_stages_start_in_balance_and_stay_so():
-    text = """
+@cache
+def staged():
+    return model_from_text("""
     compartments = ["S", "I"]
     infected = ["I"]
     strata.age = ["a", "b", "c", "d", "e", "f"]
     stages = { I = 4 }
     flows.infection = { from = "S", to = "I", rate = "sum(I) / 1e13" }
-    flows.recovery = { from = "I", rate = 0.2 }
+    flows.recovery = { from = "I", rate = "gamma" }
+    parameters.gamma = 0.2
     initial = { S = 1e12, I = 10 }
     observe.confirmed = { flows = ["recovery"], by = "age", delay = { mean = 6, stages = 3 } }
-    """
-    draws = at_point(model_from_text(text))
+    """)
+
+
+def test_stages_start_in_balance_and_stay_so():
+    draws = at_point(staged())
     # Lotka's equation for an Erlang stay.
     growth = brentq(lambda r: 0.6 * (1 - (1 + r / 0.8) ** -4) - r, 0.01, 1)
     paths, start = draws.solve(DAYS), draws.initial_state()

@@ -191,7 +191,11 @@ def _attack_rates(draws: Draws, paths: Paths) -> dict[str, Array]:
 
 
 def forgotten_cases(draws: Draws) -> dict[str, str]:
-    """A flag if the reports up to day 0 show many more infections than the model starts with."""
+    """A flag if the reports up to day 0 show many more infections than the model starts with, or it starts with far
+    too many people.
+    """
+    if overfilled := draws.overfilled():
+        return {"initial": overfilled[0]}
     model, structure, people = draws.model, draws.model.structure, draws.model.structure.people or frozenset()
     sizes = {name: float(np.median(x)) for name, x in draws.stated_state().items() if name in people}
     baseline = draws.setting.baseline

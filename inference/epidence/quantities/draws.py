@@ -23,6 +23,7 @@ from epidence.solver.kernel import Array, Kernel
 from epidence.solver.system import INFECTIONS, SLOPE_PREFIX, STEERED, build_system
 
 MAX_DAYS = 36_500
+_FLOATS_AT_ONCE = 8_000_000
 
 type When = str | int | dt.date
 
@@ -149,9 +150,22 @@ class Draws:
         return {name: value + np.zeros((len(self), 1)) for name, value in zip(state, values, strict=True)}
 
     def assumptions(self, days: int) -> list[str]:
-        """A sentence for each covariate that ends before the last day."""
+        """A sentence for each covariate that ends before the last day, and one if the levels are overfilled."""
         starts = ((own, self.setting.start or own.origin) for own in self.model.covariates.values())
-        return [own.assumption for own, start in starts if start and (own.dates[-1] - start).days < days]
+        ended = [own.assumption for own, start in starts if start and (own.dates[-1] - start).days < days]
+        return ended + self.overfilled()
+
+    def overfilled(self) -> list[str]:
+        """A sentence if [initial] seems to give each level the whole population."""
+        model, population = self.model, self.setting.population
+        if not (model.strata and population and POPULATION.name in symbols(model.initial.values())):
+            return []
+        people = model.structure.people or ()
+        held = sum(float(np.median(x)) for name, x in self.thinned(50).stated_state().items() if name in people)
+        return [
+            f"The levels together hold {held:,.0f} people, {held / population:.2g} times the population. Share it out"
+            ' in [initial] with a table, as in S = "share * population".'
+        ] * (held > 1.5 * population)
 
     def inputs(self, kernel: Kernel, days: int) -> tuple[Array, Array]:
         """The kernel's constants [draw, constant] and daily values [draw, day, varying]."""
@@ -177,10 +191,9 @@ class Draws:
         kernel = kernel or kernel_for(self.model, tuple(self.daily))
         if strict:
             self.check_signs(self.stated_state())
-        states, out, steps = kernel.solve_batch(*self.inputs(kernel, days), self.least_steps(kernel, days))
+        states, out, steps = self._solved(kernel, days)
         if self.model.structure.overdrawing and self.model.document.rules > 1:
-            people = states[:, :, : len(self.model.compartments)]
-            below = (people < -1e-6 * np.maximum(people.max(axis=1, keepdims=True), 1e-3)) & (steps > 0)[:, None, None]
+            below = (states < -1e-6 * np.maximum(states.max(axis=1, keepdims=True), 1e-3)) & (steps > 0)[:, None, None]
             if strict and below.any():
                 raise self._overdrawn(*np.argwhere(below)[0])
             steps[below.any(axis=(1, 2))] = 0
@@ -201,6 +214,22 @@ class Draws:
             some = spread(len(self), 100)
             self.take(some).check_signs({name: path[some] for name, path in paths.states.items()})
         return paths
+
+    def _solved(self, kernel: Kernel, days: int) -> tuple[Array, Array, np.ndarray]:
+        """As `solve_batch`, without the queues. A large batch goes in parts, and each path of it is contiguous."""
+        least, kept = self.least_steps(kernel, days), len(self.model.compartments)
+        size = max(_FLOATS_AT_ONCE // ((days + 1) * len(kernel.system.states)), 16)
+        if len(self) <= size:
+            states, out, steps = kernel.solve_batch(*self.inputs(kernel, days), least)
+            return states[:, :, :kept], out, steps
+        states, out = (
+            np.empty((n, len(self), days + 1)).transpose(1, 2, 0) for n in (kept, len(kernel.system.outputs))
+        )
+        steps = np.empty(len(self), np.int64)
+        for part in (slice(first, first + size) for first in range(0, len(self), size)):
+            found, out[part], steps[part] = kernel.solve_batch(*self.take(part).inputs(kernel, days), least)
+            states[part] = found[:, :, :kept]
+        return states, out, steps
 
     def steered(self, days: int) -> "Draws":
         """From draws whose steered parameter holds its walk on infections, to those with the values that it takes."""

@@ -31,12 +31,14 @@ class Functions:
     def linked(self) -> dict[str, Native]:
         return linked(self.module, self.signatures, self.emitter)
 
-    def add_daily(self, name: str, block: Block) -> None:
+    def add_daily(self, name: str, block: Block, reverse: bool) -> None:
         """(frame, table, results, t), and d_<name>: (frame, table, d_results, d_frame, d_table, d_sums, t)."""
         code, (frame, table, results, t) = self._begin(name, "pppf")
         self._set_time(code, table, t, t)
         self.emitter.forward(code, block, frame, table, partial(code.store, results))
         code.builder.ret(FLOAT(0))
+        if not reverse:
+            return
         code, (frame, table, d_results, d_frame, d_table, d_sums, t) = self._begin(f"d_{name}", "ppppppf")
         self._set_time(code, table, t, t)
         areas, d_areas = {FRAME: frame, TABLE: table}, {FRAME: d_frame, TABLE: d_table}

@@ -111,24 +111,35 @@ class Looped:
         return f"# loops {hashlib.sha256(repr(whole).encode()).hexdigest()}\n"
 
     def entry(self, name: str, signature: str) -> Native:
-        return bound(stepping.entry(name), signature, stepping.RECORD, self._fields)
+        return bound(
+            stepping.entry(name), signature, stepping.RECORD, self._reverse if name == "adjoint" else self._forward
+        )
 
     @cached_property
-    def _fields(self) -> dict[str, Any]:
+    def _forward(self) -> dict[str, Any]:
+        return self._fields(False)
+
+    @cached_property
+    def _reverse(self) -> dict[str, Any]:
+        return self._fields(True)
+
+    def _fields(self, reverse: bool) -> dict[str, Any]:
         system, grouper = self.system, self.grouper
         estimable = {*system.parameters, *system.growths}
         functions = Functions(Emitter(grouper, {*estimable, *(node.name for node in self.today)}), self.frame)
         stage = self.blocks["stage"]
-        functions.add_steps(stage)
-        functions.add_adjoint(stage, set(stage.results) - set(self.unread))
+        if reverse:
+            functions.add_adjoint(stage, set(stage.results) - set(self.unread))
+        else:
+            functions.add_steps(stage)
         for name in (name for name in self.blocks if name != "stage"):
-            functions.add_daily(name, self.blocks[name])
-        blocks: dict[str, Any] = dict.fromkeys(("day", "d_day", "steer", "d_steer"), 0) | functions.linked()
+            functions.add_daily(name, self.blocks[name], reverse)
+        blocks: dict[str, Any] = dict.fromkeys(stepping.FUNCTIONS.split(), 0) | functions.linked()
         blocks |= {"run": program.run(), "start": stepping.entry("start")}
         blocks |= {"leading": stepping.entry("leading") if system.growths else 0}
         columns = {node: column for column, node in enumerate(self.today)}
         tables = self.tables | {"today": [(slot, columns[x]) for slot, x in enumerate(grouper.slots) if x in columns]}
-        instructions, values = self._program(estimable)
+        instructions, values = self._program(estimable if reverse else set())
         arrays = {name: np.array(table, np.int64).ravel() for name, table in (tables | instructions).items()}
         widths = {name: sum(v.registers for v in block.results) * WIDTH for name, block in self.blocks.items()}
         first_today = len(system.constants) + len(self.eigen)
@@ -169,7 +180,7 @@ class Looped:
                 cells.append(i * growth.size + j)
             growths.append((growth.size, first, 2 * len(cells)))
             first += 2 * growth.size + 1
-        gradient = pullback(ends, list(map(symbol, system.parameters)))
+        gradient = pullback(ends, [symbol(name) for name in system.parameters if name in estimable])
         own = program.Program([*map(symbol, system.constants), *self.eigen, *self.today, TIME, SWITCH_TIME, *seeds])
         known = set(ordered([*entries, *slots, *initial]))
         tables = {

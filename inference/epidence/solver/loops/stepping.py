@@ -24,8 +24,8 @@ TABLES = (
     "counters", "levels", "breaks",  # where each lies in its block's results
 )  # fmt: skip
 _SIZES = "values n_values n_constants n_varying n_eigen first_today first_seed read width frame results steered stored"
-_FUNCTIONS = "steps d_steps day d_day steer d_steer run start leading"
-_FIELDS = [*TABLES, *(f"n_{name}" for name in TABLES), *_SIZES.split(), *_FUNCTIONS.split()]
+FUNCTIONS = "steps d_steps day d_day steer d_steer run start leading"
+_FIELDS = [*TABLES, *(f"n_{name}" for name in TABLES), *_SIZES.split(), *FUNCTIONS.split()]
 RECORD = np.dtype([(name, np.int64) for name in _FIELDS])
 
 
