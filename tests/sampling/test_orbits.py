@@ -22,10 +22,10 @@ def assert_standard(normal):
     return errors.max()
 
 
-@pytest.mark.parametrize("tolerance", [0.2, 2.0])
-def test_halved_steps_reach_the_neck_of_a_funnel_and_leave_the_distribution_exact(tolerance):
-    """A third or more of the orbits halve a step, so a fault in the check of reversibility would show."""
-    walks = walked(walk, funnel, 2, Settings(100_000, tune=0, step_size=0.5, tolerance=tolerance))
+@pytest.mark.parametrize(("step", "tolerance"), [(0.5, 0.2), (0.5, 4.0), (0.15, 0.05)])
+def test_halved_steps_reach_the_neck_of_a_funnel_and_leave_the_distribution_exact(step, tolerance):
+    """Many orbits halve a step, so a fault in the check of reversibility would show."""
+    walks = walked(walk, funnel, 2, Settings(100_000, tune=0, step_size=step, tolerance=tolerance))
     assert (walks.statistics["halved_steps"] > 0).mean() > 0.15
     assert walks.points[:, :, 0].min() < -9
     assert assert_standard(standardised_funnel(walks.points)) < 0.04

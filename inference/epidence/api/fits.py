@@ -48,10 +48,13 @@ def sampled(
     """The posterior with its evidence; or the prior alone. `spent` seconds of any time limit are gone already."""
     from epidence.posterior.as_density import ProblemDensity, Sample
     from epidence.posterior.prior_only import sample_prior
+    from epidence.sampling.pilots import compile_for
 
     began, sampling = time.perf_counter(), options.sampling
     progress("Compiling", 0)
-    problem.log_likelihood(np.zeros((1, problem.size)))
+    problem.draws(problem.values(np.zeros((1, problem.size)))).solve(1, strict=False)
+    if not options.prior_only:
+        compile_for(ProblemDensity(problem))
     with _timed(began) as seconds:
         if options.prior_only:
             sample = sample_prior(problem, sampling.seed, sampling.draws)

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,10 +56,16 @@ class Problem:
         return kernel_for(self.model, tuple(self.unknowns.walks), bool(self.model.steered))
 
     def with_steps(self, steps: int) -> "Problem":
-        return dataclasses.replace(self, steps=steps)
+        return self._resolved(steps=steps)
 
     def halved(self) -> "Problem":
-        return dataclasses.replace(self, refinement=2 * self.refinement)
+        return self._resolved(refinement=2 * self.refinement)
+
+    def _resolved(self, **changes: Any) -> "Problem":
+        """With another step, which alters nothing that is slow to work out."""
+        other = dataclasses.replace(self, **changes)
+        vars(other).update({name: vars(self)[name] for name in ("unknowns", "_layout") if name in vars(self)})
+        return other
 
     def log_likelihood(self, scores: Array) -> Array:
         return self.target(scores)[0]
@@ -91,7 +98,15 @@ class Problem:
 
     @cached_property
     def target(self) -> Target:
-        """The log-likelihood, with its data laid out as `density` reads them."""
+        """The log-likelihood."""
+        fields, arrays = self._layout
+        fields = fields | {"steps": max(self.steps, fields["steps"]), "refinement": self.refinement}
+        record = np.array([tuple(fields[name] for name in density.RECORD.names or ())], density.RECORD)
+        return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays, self.observations))
+
+    @cached_property
+    def _layout(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """The fields of the record that `density` reads, and the arrays whose addresses they hold."""
         system, table, unknowns = self.kernel.system, self.observations.rows, self.unknowns
         point = Draws.at_point(self.model, self.setting)
         constants, daily = (x[0] for x in point.inputs(self.kernel, self.observations.days))
@@ -164,12 +179,10 @@ class Problem:
             "n_shares": len(shares),
             "tape_width": self.kernel.tape_width,
             "days": self.observations.days,
-            "steps": max(self.steps, point.least_steps(self.kernel, self.observations.days)),
+            "steps": point.least_steps(self.kernel, self.observations.days),
             "guarded_days": self.observations.days if self.model.structure.overdrawing else 0,
-            "refinement": self.refinement,
             "pace": self.kernel.pace.address,
             **evaluation.solvers(self.kernel),
             "constant": constant,
         } | {name: address_of(array) for name, array in arrays.items()}
-        record = np.array([tuple(fields[name] for name in density.RECORD.names or ())], density.RECORD)
-        return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays, self.observations))
+        return fields, arrays

@@ -4,7 +4,7 @@ import numpy as np
 
 from epidence.posterior.as_density import ProblemDensity, Sample
 from epidence.posterior.problem import Problem
-from epidence.sampling import nuts, smc, starting
+from epidence.sampling import nuts, starting
 from epidence.sampling.options import Sampling
 from epidence.sampling.sample import Progress
 from epidence.sampling.transport.reshaping import Reshaping
@@ -21,4 +21,6 @@ def sample_nuts(problem: Problem, sampling: Sampling, progress: Progress) -> tup
 
 
 def sample_smc(problem: Problem, sampling: Sampling, progress: Progress) -> Sample:
+    from epidence.sampling import smc  # it brings in PyMC, which takes seconds
+
     return Sample(**vars(smc.sample_smc(ProblemDensity(problem), sampling, progress)))

@@ -26,12 +26,12 @@ _KINDS: dict[str, type] = {"diverging": bool, "n_steps": int, "tree_depth": int,
 @dataclass(frozen=True)
 class Settings:
     """`draws` are a chain's, and `tune` a walker's. The step is tuned from `step_size` until exp(-energy error) of a
-    stride averages `target_accept`, and a stride is halved where that error passes `tolerance`.
+    leap averages `target_accept`, and is halved for a stride where that error passes `tolerance`.
     """
 
     draws: int
     tune: int = 30
-    target_accept: float = 0.8
+    target_accept: float = 0.86
     tolerance: float = 4.0
     step_size: float = 0.3
     max_step_size: float = 1.2

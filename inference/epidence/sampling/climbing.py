@@ -12,7 +12,7 @@ import numpy as np
 from numba import carray
 
 from epidence.compiling import deadline
-from epidence.compiling.native import address_of, call, entry_point, jit, pointer
+from epidence.compiling.native import Native, address_of, call, entry_point, jit, pointer
 from epidence.compiling.target import Array, Target
 from epidence.compiling.threads import in_chunks
 
@@ -35,6 +35,10 @@ class Climbs:
     hurried: bool
 
 
+def entry() -> Native:
+    return entry_point(_advance, "iiiii")
+
+
 def climb(target: Target, starts: Array, pull: float, steps: int, tolerance: float, memory: int) -> Climbs:
     """Maximise target − pull × |point|² / 2, until a step gains less than `tolerance` of the height."""
     count, size = starts.shape
@@ -43,7 +47,7 @@ def climb(target: Target, starts: Array, pull: float, steps: int, tolerance: flo
     given = {"n": size, "memory": memory, "steps_left": steps, "tolerance": tolerance, "pull": pull, "height": -np.inf}
     for name, value in (given | {"vectors": list(map(address_of, vectors))}).items():
         climbers[name] = value
-    advance, taken = entry_point(_advance, "iiiii"), list[float]()
+    advance, taken = entry(), list[float]()
 
     def work(part: slice) -> None:
         taken.append(advance(target.function, target.record, part.stop - part.start, climbers[part], _UNWATCHED))

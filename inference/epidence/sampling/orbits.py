@@ -1,7 +1,7 @@
 """The No-U-Turn Sampler with a step that is halved only where it must be, for several walkers at once.
 
 The method is that of Bou-Rabee, Carpenter, Kleppe and Liu 2025, The Within-Orbit Adaptive Leapfrog No-U-Turn Sampler.
-A stride of an orbit is made of 1, 2, 4 ... leaps: the fewest over which the energy keeps within a tolerance. If fewer
+The leaps of each stride of an orbit are halved until the energy keeps within a tolerance over it. If longer ones
 would do on the way back, the stride is not reversible, and the orbit ends without its newest half.
 
 Each walker is a state machine that asks for one gradient at a time, so that one call of the target, on SIMD lanes,
@@ -22,9 +22,12 @@ MOST_DEPTH = 12
 _MOST_HALVINGS, _DIVERGENT = 5, 1000.0
 # Strides of one length can fall in step with an orbit's period, and so miss its turn.
 _JITTER = 0.15
+# Over one short leap, a step that is just too long passes or fails by chance, so few strides are reversible and the
+# walker sticks. Over several it fails both ways. So a stride is up to this long, in up to 2³ leaps before any halving.
+_STRIDE, _MOST_LEAST = 0.7, 3
 
 _GIVEN = "n draws adapting maxdepth vectors trace"
-_COUNTS = "done phase forwards depth strides halvings trial leaps_left all_strides halved gradients"
+_COUNTS = "done phase least forwards depth strides halvings trial leaps_left all_strides halved gradients"
 _FIGURES = (
     "step most_step tolerance aim size start lowest highest reached reached_energy accepted smooth"
     " weight half_weight chosen chosen_energy half_chosen half_chosen_energy"
@@ -99,7 +102,7 @@ def _join(w: Any, entry: int) -> bool:
 @jit
 def _try(w: Any, phase: int, halvings: int) -> None:
     """Set out on a stride from the orbit's end, or back from where that led."""
-    w.phase, w.trial, w.leaps_left = phase, halvings, 1 << halvings
+    w.phase, w.trial, w.leaps_left = phase, halvings, 1 << (w.least + halvings)
     w.lowest = w.highest = w.end_energies[w.forwards] if phase == _STRIDING else w.reached_energy
     _copy(w, _ENDS + 3 * w.forwards if phase == _STRIDING else _REACHED, _NOW, 3)
 
@@ -123,6 +126,9 @@ def _begin_orbit(w: Any) -> None:
         w.end_energies[end] = energy
     w.start, w.chosen_energy, w.weight, w.accepted, w.smooth = energy, energy, 1.0, 0.0, 0.0
     w.depth, w.all_strides, w.halved, w.size = 0, 0, 0, w.step * (1 + _JITTER * (2 * _uniform(w) - 1))
+    w.least = 0
+    while w.step * (2 << w.least) < _STRIDE and w.least < min(_MOST_LEAST, w.maxdepth - 3):
+        w.least += 1
     _double(w)
 
 
@@ -131,7 +137,7 @@ def _end_orbit(w: Any, diverged: bool) -> None:
     rows, row, n = _rows(w), _trace(w), w.n
     for j in range(n):
         row[j] = rows[_CHOSEN, j]
-    row[n], row[n + 1], row[n + 2], row[n + 3] = diverged, w.gradients, w.depth, w.step
+    row[n], row[n + 1], row[n + 2], row[n + 3] = diverged, w.gradients, w.depth + w.least, w.step
     row[n + 4], row[n + 5], row[n + 6], row[n + 7] = w.chosen_energy, w.chosen, w.accepted / w.all_strides, w.halved
     w.done, w.gradients = w.done + 1, 0
     if w.adapting:
@@ -167,7 +173,7 @@ def _extend(w: Any) -> None:
         _copy(w, _HALF_CHOSEN, _CHOSEN, 3)
         w.chosen, w.chosen_energy = w.half_chosen, w.half_chosen_energy
     w.weight, w.depth = w.weight + w.half_weight, w.depth + 1
-    return _end_orbit(w, False) if _join(w, 0) or w.depth == w.maxdepth else _double(w)
+    return _end_orbit(w, False) if _join(w, 0) or w.depth + w.least >= w.maxdepth else _double(w)
 
 
 @jit
@@ -186,7 +192,7 @@ def _receive(w: Any, height: float, force: Any) -> None:
     energy = energy if energy < math.inf else math.inf
     w.lowest, w.highest = min(w.lowest, energy), max(w.highest, energy)
     error = w.highest - w.lowest
-    if w.phase == _STRIDING and w.trial == 0:
+    if w.phase == _STRIDING and w.trial == 0 and w.leaps_left + 1 == 1 << w.least:
         w.all_strides, w.smooth = w.all_strides + 1, w.smooth + (math.exp(-error) if error < math.inf else 0.0)
     if w.trial == _MOST_HALVINGS:
         if not max(error, energy - w.start) < _DIVERGENT:

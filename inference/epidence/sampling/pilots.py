@@ -9,10 +9,12 @@ import numpy as np
 
 from epidence.compiling import deadline
 from epidence.compiling.target import Array
+from epidence.sampling import climbing, orbits
 from epidence.sampling.chains import CHAINS, WALKERS, Settings, Walking, Walks, walk
 from epidence.sampling.density import Density, log_posterior
 from epidence.sampling.sample import Progress
 from epidence.sampling.starting import locate, near
+from epidence.sampling.transport import layer_loss
 from epidence.sampling.transport.learning import learn, roughness
 from epidence.sampling.transport.reshaping import Reshaping
 from epidence.sampling.transport.scattering import scatter
@@ -27,6 +29,13 @@ _SMOOTH, _ROUGH = 1.25, 6.0
 _SCATTERED, _SETTLINGS, _HIERARCHY_ROUNDS = 4000, 4, 6
 # Walkers agree once no score's variance over them all is more than this many times its variance within one.
 _AGREED = 1.15
+
+
+def compile_for(density: Density) -> None:
+    """Compile, or load from the cache, what every expedition needs, so that its time is not taken for sampling."""
+    for entry in (climbing.entry, layer_loss.entry, orbits.advance):
+        entry()
+    Reshaping(np.zeros(density.size), np.eye(density.size)).target(density.target)
 
 
 @dataclass

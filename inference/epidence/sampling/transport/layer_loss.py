@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from epidence.compiling.native import address_of, entry_point, jit, pointer
+from epidence.compiling.native import Native, address_of, entry_point, jit, pointer
 from epidence.compiling.target import SIGNATURE, Array, Target
 from epidence.sampling.transport import reshaping
 from epidence.sampling.transport.reshaping import LEEWAY, UNITS
@@ -31,6 +31,10 @@ def unpack(flat: Array, size: int, scales: Array) -> tuple[Array, Array]:
     return table * np.r_[np.ones(UNITS), scales], flat[table.size :].reshape(UNITS, 2) * scales
 
 
+def entry() -> Native:
+    return entry_point(_merit, SIGNATURE, reshaping)
+
+
 def layer_merit(soft: Array, along: Array, across: Array, force: Array, scales: Array) -> Target:
     """Minus the mean loss, from draws' positions and gradients: across the sheet [draw, size], and along it [draw]."""
     table = np.column_stack([soft, np.ones(len(soft)), across, along, force])
@@ -38,7 +42,7 @@ def layer_merit(soft: Array, along: Array, across: Array, force: Array, scales: 
     block = len(table) // blocks
     draws = np.ascontiguousarray(table[: blocks * block].reshape(blocks, block, -1).transpose(0, 2, 1), np.float32)
     record = np.array([(soft.shape[1], blocks, block, address_of(draws), scales)], _RECORD)
-    return Target(entry_point(_merit, SIGNATURE, reshaping).address, address_of(record), (record, draws))
+    return Target(entry().address, address_of(record), (record, draws))
 
 
 def _merit(address: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
