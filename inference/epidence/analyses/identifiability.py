@@ -21,6 +21,8 @@ DATA, PRIOR, CONFLICT = "from the data", "mostly the prior", "prior and data con
 _PRIOR_DRAWS, _POWER = 2000, 1.01
 # A walk on infections, drawn from its prior, is wild enough to need many steps a day.
 _STEERED_DRAWS = 400
+# Among more parameters, the search for combinations leaves out those of single levels.
+_MOST_COMBINED = 40
 _LEARNED, _NEAR_BOUND, _PRESSED = 0.5, 1 / 4, 2 / 3
 # In prior sd, as normal scores. Under the priors, a truth lies beyond these 2.4% and 0.27% of the time.
 _FAR, _EXTREME, _EXTREME_SHARE = 2.25, 3.0, 0.15
@@ -91,7 +93,8 @@ def lessons(result: Result) -> Lessons:
     ).rename_axis("name")
     shapes = {name for series in problem.unknowns.distributions for name in problem.unknowns.shapes(series).values()}
     rates = {name: x for name, x in posterior.items() if name in unknown and name not in shapes}
-    return Lessons(table, _combinations(rates, prior), _trade_offs(rates), prior, posterior)
+    few = {name: x for name, x in rates.items() if len(rates) <= _MOST_COMBINED or name not in result.by_level}
+    return Lessons(table, _combinations(few, prior), _trade_offs(rates), prior, posterior)
 
 
 def _from_priors(result: Result) -> dict[str, Array]:

@@ -29,7 +29,7 @@ from epidence.replacement import updating
 from epidence.reporting.page import regions_page
 from epidence.reporting.region_figures import region_panels
 from epidence.reporting.style import save_figure
-from epidence.runs import folder, nowcasts
+from epidence.runs import folder
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data
 
@@ -41,9 +41,8 @@ def _fit_region(
     with tempfile.TemporaryDirectory() as scratch:
         result = fits.sampled(problem, counts, options, lambda *_: None, command)
         others.keep(result, elsewhere)
-        Run(result).save(Path(scratch) / "run")
-        names = (*folder.FILES, *[nowcasts.FILE] * bool(problem.observations.shares))
-        return {name: (Path(scratch) / "run" / name).read_bytes() for name in names}
+        Run(result).save(home := Path(scratch) / "run")
+        return {path.relative_to(home).as_posix(): path.read_bytes() for path in home.rglob("*") if path.is_file()}
 
 
 def _lost(error: BaseException) -> dict[str, Any]:

@@ -24,6 +24,7 @@ FORMAT, MARKER = 1, folder.REGIONS_MARKER
 def store(files: Mapping[str, bytes], place: Path, sources: Collection[Path]) -> None:
     with updating(place, folder.MARKER, folder.written, sources) as draft:
         for name, content in files.items():
+            (draft / name).parent.mkdir(exist_ok=True)
             (draft / name).write_bytes(content)
 
 

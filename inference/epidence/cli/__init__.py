@@ -1,5 +1,7 @@
 """The `epidence` command. Commands parse arguments, call the API and print."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -33,6 +35,10 @@ def _(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours. Importing makes a million lasting objects, which the collector would search many times.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

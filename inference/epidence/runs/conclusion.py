@@ -22,7 +22,7 @@ from epidence.runs import adequacy
 from epidence.runs.result import FORMAT, SOLVED, SOLVED_DAILY, Result
 from epidence.sampling import sample as any_density
 from epidence.sampling.diagnostics import convergence, verdict_of
-from epidence.surveillance.counts import Counts
+from epidence.surveillance.counts import Counts, base_name
 
 _LIBRARIES = ("epidence", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
 
@@ -156,10 +156,12 @@ def _variables(arrays: Mapping[str, np.ndarray], axes: Labels, labels: Mapping[s
 
 
 def _by_series(problem: Problem, array: np.ndarray, axes: Labels, reports: bool = False) -> xr.Dataset:
-    """`reports` are stored as integers where they are counts."""
+    """`reports` are stored as integers where they are counts. Levels share their series' dates, if they can."""
     variables, coordinates, dates = {}, dict(axes), problem.observations.dates.to_numpy()
     for name, rows in problem.observations.spans.items():
-        whole, axis = reports and problem.unknowns.distributions[name].whole, trace_name(f"{name}_date")
+        whole, axis = reports and problem.unknowns.distributions[name].whole, f"{base_name(name)}_date"
+        if not np.array_equal(coordinates.get(axis, dates[rows]), dates[rows]):
+            axis = trace_name(f"{name}_date")
         variables[trace_name(name)] = ((*axes, axis), array[..., rows].astype(np.int64 if whole else float))
         coordinates[axis] = dates[rows]
     return xr.Dataset(variables, coordinates)

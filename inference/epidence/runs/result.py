@@ -52,7 +52,8 @@ class Result:
     @cached_property
     def by_level(self) -> list[str]:
         """The summary's rows that are about one level of the strata."""
-        return [name for name in self.summary.index if "[" in name and self.holds(name)]
+        held = set(self.trace["posterior"].data_vars)
+        return [name for name in self.summary.index if "[" in name and trace_name(name) in held]
 
     def holds(self, name: str, group: str = "posterior") -> bool:
         return trace_name(name) in self.trace[group].data_vars
