@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import epidence
+from epidence.posterior import predictive
 from outbreaks import differences, fit, posed
 from pymc_points import pymc_likelihood
 
@@ -28,11 +29,12 @@ recovery = {{ from = "I", to = "R", rate = "gamma" }}
 beta = {{ prior = "between(0.2, 1)", by = "place", pool = true }}
 share = {{ prior = "share_between(0.2, 0.6)", by = "place", pool = true }}
 gamma = 0.2
+scatter = {{ prior = "between(0.005, 0.2)", by = "place", pool = true }}
 [initial]
 S = "size - 50"
 I = 50
 [observe]
-confirmed = {{ flows = ["infection"], fraction = "share", by = "place" }}
+confirmed = {{ flows = ["infection"], fraction = "share", by = "place", dispersion = "scatter" }}
 [defaults]
 start = 2021-03-01
 """
@@ -82,9 +84,11 @@ def test_the_likelihood_with_pools_and_a_covariate_matches_scipy(run):
     at = {name: x[0] for name, x in problem.values(scores).items()}
     betas = np.exp(np.log(at["beta"]) + at["beta_spread"] * at["beta_pool_scores"])
     shares = special.expit(special.logit(at["share"]) + at["share_spread"] * at["share_pool_scores"])
-    shape, means = 1 / at["dispersion_confirmed"], shares[:, None] * infections(betas)
+    shape = np.exp(-at["scatter_spread"] * at["scatter_pool_scores"])[:, None] / at["scatter"]
+    means = shares[:, None] * infections(betas)
     (total,), (gradient,) = problem.target(scores, gradient=True)
     assert total == pytest.approx(stats.nbinom.logpmf(COUNTS, shape, shape / (shape + means)).sum(), rel=1e-6)
+    assert predictive.pointwise(problem, problem.values(scores)).sum() == pytest.approx(total, rel=1e-4)
     assert gradient == pytest.approx(differences(problem.log_likelihood, scores[0]), rel=1e-5, abs=1e-5)
 
 

@@ -1,6 +1,7 @@
 """Users' arguments, turned into checked objects."""
 
 import os
+import re
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -93,9 +94,11 @@ def paths(*given: Any) -> frozenset[Path]:
 
 
 def names(given: str | Sequence[str] | None) -> tuple[str, ...]:
-    """From a list, or from text with commas."""
+    """From a list, or from text with commas. Those in a level's brackets are part of its name."""
     items = [given] if isinstance(given, str) else given or []
-    return tuple(dict.fromkeys(name.strip() for item in items for name in item.split(",") if name.strip()))
+    return tuple(
+        dict.fromkeys(name.strip() for item in items for name in re.split(r",(?![^\[]*\])", item) if name.strip())
+    )
 
 
 def labelled[T](items: Sequence[T], *namings: Sequence[str]) -> dict[str, T]:

@@ -72,11 +72,14 @@ def _together(p: Any, own: Any, steps: int, values: Any, daily: Any, gradients: 
     d_constants, d_varying = _lanes(p.n_values, width), _lanes(len(varying), width)
     for lane in range(width):
         _put(d_out[min(lane, len(own) - 1)], len(out), out, lane)
-        _put(d_values[min(lane, len(own) - 1)], p.n_values, d_constants, lane)
+        for j in range(p.n_values):
+            d_constants[j, lane] = 0.0
     call(p.adjoint, (constants, varying, p.days, steps, states, tape, out, d_constants, d_varying))
     d_daily = np.empty((days, p.n_daily))
     for lane, point in enumerate(own):
-        _get(d_constants, lane, p.n_values, d_values[lane])
+        # A parameter may act in the equations and in a distribution alike.
+        for j in range(p.n_values):
+            d_values[lane, j] += d_constants[j, lane]
         _get(d_varying, lane, len(d_varying), d_daily)
         pull_inputs(p, values[point], daily[point], d_values[lane], d_daily, gradients[point])
 

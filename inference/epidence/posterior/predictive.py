@@ -10,7 +10,7 @@ from epidence.posterior.distributions.interface import Scatter
 from epidence.posterior.observations import Observations
 from epidence.posterior.problem import Problem
 from epidence.posterior.shares import log_shares, shares_name
-from epidence.posterior.unknowns import dispersion_name, weekday_name
+from epidence.posterior.unknowns import weekday_name
 from epidence.posterior.variation import weekday_factors
 from epidence.quantities.draws import Paths
 
@@ -50,17 +50,17 @@ def expected(problem: Problem, values: Mapping[str, Array], paths: Paths) -> Arr
 
 def scatter_of(problem: Problem, values: Mapping[str, Array], series: str) -> dict[str, Array]:
     """What a series' distribution takes: each parameter as [draw, 1], and any trials as [row]."""
-    count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
-    shapes = {
-        key: np.broadcast_to(known[name], count)[:, None] for key, name in problem.unknowns.shapes(series).items()
-    }
+    unknowns, count = problem.unknowns, len(next(iter(values.values())))
+    known = (
+        unknowns.parameters(problem.model, values) if series in unknowns.named_shapes else unknowns.fixed | dict(values)
+    )
+    shapes = {key: np.broadcast_to(known[name], count)[:, None] for key, name in unknowns.shapes(series).items()}
     return shapes | problem.observations.given(series)
 
 
 def dispersion_of(problem: Problem, values: Mapping[str, Array], series: str) -> Array:
     """As [draw]."""
-    count, known = len(next(iter(values.values()))), problem.unknowns.fixed | dict(values)
-    return np.broadcast_to(known[dispersion_name(series)], count)
+    return scatter_of(problem, values, series)["dispersion"][:, 0]
 
 
 def _by_series(

@@ -111,7 +111,10 @@ class Problem:
         point = Draws.at_point(self.model, self.setting)
         constants, daily = (x[0] for x in point.inputs(self.kernel, self.observations.days))
         shapes = [label for name in unknowns.distributions for label in unknowns.shapes(name).values()]
-        fixed = dict(zip(system.constants, constants, strict=True)) | dict.fromkeys(shapes, 0.0) | unknowns.fixed
+        fixed = dict(zip(system.constants, constants, strict=True)) | {
+            name: 0.0 for name in shapes if name not in system.constants
+        }
+        fixed |= unknowns.fixed
         fixed |= {label: 0.0 for label in unknowns.labels if label not in fixed}
         slot = {name: index for index, name in enumerate(fixed)}
         priors = {prior: index for index, prior in enumerate(dict.fromkeys(unknowns.priors))}
@@ -163,6 +166,7 @@ class Problem:
             "weekdays": np.array(weekdays, np.int64),
             "shares": np.array(shares, np.int64),
         }
+        kernel = self.kernel.giving(set(table["series"]), bool(self.model.structure.overdrawing))
         fields = {
             "n": self.size,
             "n_values": len(fixed),
@@ -177,12 +181,12 @@ class Problem:
             "n_walks": len(walks),
             "n_weekdays": len(weekdays),
             "n_shares": len(shares),
-            "tape_width": self.kernel.tape_width,
+            "tape_width": kernel.tape_width,
             "days": self.observations.days,
             "steps": point.least_steps(self.kernel, self.observations.days),
             "guarded_days": self.observations.days if self.model.structure.overdrawing else 0,
-            "pace": self.kernel.pace.address,
-            **evaluation.solvers(self.kernel),
+            "pace": kernel.pace.address,
+            **evaluation.solvers(kernel),
             "constant": constant,
         } | {name: address_of(array) for name, array in arrays.items()}
         return fields, arrays

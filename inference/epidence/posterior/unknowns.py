@@ -69,6 +69,8 @@ class Unknowns:
     weekdays: tuple[str, ...]
     distributions: Mapping[str, Distribution]
     pools: Mapping[Pool, list[str]]
+    #: By series, the model's own parameter that it names as its distribution's.
+    named_shapes: Mapping[str, str]
 
     @classmethod
     def of(cls, model: Model, observations: Observations) -> "Unknowns":
@@ -89,21 +91,23 @@ class Unknowns:
         vectors = {steps_name(name): (standard, knots(observations.days, w.every)) for name, w in walks.items()}
         vectors |= {scores_name(pool): (standard, len(members)) for pool, members in pools.items()}
         vectors |= {shares_name(name): (standard, x.shape[1] - LOADINGS) for name, x in observations.shares.items()}
-        fixed, weekdays, distributions = {}, [], {}
+        fixed, weekdays, distributions, named = {}, [], {}, {}
         for name in observations.series:
             # A series that is derived from active takes active's distribution, if that is for plain counts.
             series = model.series.get(name) or model.series.get("active")
             series = series if series and (name in model.series or series.distribution in _FOR_COUNTS) else None
             distributions[name] = DISTRIBUTIONS[series.distribution if series else DEFAULT_DISTRIBUTION]
             for key, shape in (series.shapes if series else {"dispersion": parse_prior(DEFAULT_DISPERSION)}).items():
-                if isinstance(shape, Prior):
+                if series and (own := series.shape_parameter):
+                    named[name] = own
+                elif isinstance(shape, Prior):
                     scalars[shape_name(key, name)] = shape
                 else:
                     fixed[shape_name(key, name)] = shape
             if series and series.weekday:
                 vectors[weekday_name(name)] = (series.weekday, 7)
                 weekdays.append(name)
-        return cls(scalars, vectors, fixed, walks, tuple(weekdays), distributions, pools)
+        return cls(scalars, vectors, fixed, walks, tuple(weekdays), distributions, pools, named)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -119,7 +123,8 @@ class Unknowns:
 
     def shapes(self, series: str) -> dict[str, str]:
         """The names of its distribution's parameters, by key."""
-        return {key: shape_name(key, series) for key in self.distributions[series].parameters}
+        own = self.named_shapes.get(series)
+        return {key: own or shape_name(key, series) for key in self.distributions[series].parameters}
 
     def named(self, flat: Array) -> dict[str, Array]:
         values = dict(zip(self.scalars, flat.T, strict=False))
@@ -134,12 +139,17 @@ class Unknowns:
     def scores(self, values: Mapping[str, Array]) -> Array:
         return np.column_stack([prior.to_score(x) for prior, x in zip(self.priors, self.flat(values).T, strict=True)])
 
-    def draws(self, model: Model, setting: Setting, values: Mapping[str, Array], days: int) -> Draws:
+    def parameters(self, model: Model, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Each of the model's as [draw], whether estimated, pooled or fixed."""
         count = len(next(iter(values.values())))
         every = {name: values.get(name, np.full(count, p.value)) for name, p in model.parameters.items()}
         for pool, members in self.pools.items():
             shifts = every[pool.spread] * values[scores_name(pool)].T
             every |= dict(zip(members, member(every[pool.shared], shifts, pool.scale, np.exp), strict=True))
+        return every
+
+    def draws(self, model: Model, setting: Setting, values: Mapping[str, Array], days: int) -> Draws:
+        every = self.parameters(model, values)
         daily = {
             name: walk_paths(
                 every[name],
