@@ -1,5 +1,7 @@
 """r0 and simulate."""
 
+import csv
+import io
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +9,7 @@ import typer
 from typer import Option
 
 import epidence
-from epidence.authorship import is_figure, is_trajectory
+from epidence.authorship import is_figure, is_trajectory, text_in
 from epidence.cli import groups as g
 from epidence.cli import options as o
 from epidence.cli import printing
@@ -15,6 +17,21 @@ from epidence.files import to_csv, to_json, write_csv
 from epidence.replacement import check_file
 
 app = typer.Typer()
+
+
+def _is_simulation(path: Path) -> bool:
+    """A trajectory; or whole numbers for runs from 1, each with the same days from 0."""
+    header, _, body = text_in(path).partition("\n")
+    if not header.startswith("run,day,"):
+        return is_trajectory(path)
+    try:
+        rows = list(csv.reader(io.StringIO(body)))
+        days = int(rows[-1][1]) + 1
+        laid_out = all(row[:2] == [str(i // days + 1), str(i % days)] for i, row in enumerate(rows))
+    except (csv.Error, IndexError, ValueError, ZeroDivisionError):
+        return False
+    width = len(next(csv.reader([header])))
+    return laid_out and all(len(row) == width and all(map(str.isdecimal, row)) for row in rows)
 
 
 @app.command()
@@ -53,20 +70,25 @@ def simulate(
     out: Annotated[Path | None, Option(help="The CSV file to write. By default, stdout.")] = None,
     figure: Annotated[Path | None, Option(help="Also draw it, in an SVG, PDF or PNG file.")] = None,
     *,
+    stochastic: Annotated[bool, Option("--stochastic", help="Move whole people at random, in many runs.")] = False,
+    runs: Annotated[int | None, Option(metavar="N", help="How many stochastic runs. By default, 1000.")] = None,
+    seed: o.Seed = None,
     adjustments: g.Adjustments,
     force: o.Overwrite = False,
 ) -> None:
     """Every compartment, day by day."""
-    for path, ours in ((out, is_trajectory), (figure, is_figure)):
+    for path, ours in ((out, _is_simulation), (figure, is_figure)):
         if path:
             check_file(path, ours, force)
-    table = epidence.simulate(subject, days, **adjustments)
-    printing.caution(table.attrs.get("doubts", ()))
+    table = epidence.simulate(subject, days, stochastic=stochastic, runs=runs, seed=seed, **adjustments)
+    printing.caution([*table.attrs.get("doubts", ()), *table.attrs.get("notes", ())])
+    printing.caution([f"--seed {table.attrs['seed']} repeats these runs."] if stochastic and seed is None else [])
     if figure:
         from epidence.reporting.analysis_figures import trajectory_figure
+        from epidence.reporting.chance_figures import runs_figure
         from epidence.reporting.style import save_figure
 
-        save_figure(trajectory_figure(table), figure)
+        save_figure((runs_figure if stochastic else trajectory_figure)(table), figure)
     if out:
         write_csv(table, out)
     else:

@@ -1,0 +1,1 @@
+"""A model's flows as events that move whole people at random."""
