@@ -6,14 +6,16 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 from timing import measured
+from turns import Rows, folder_for, parser_for, turn
 
 from epidence.reporting.tables import to_markdown
 
-ROOT, SEEDS = Path(__file__).parents[1], (1, 2, 3, 4, 5)
+ROOT = Path(__file__).parents[1]
 
 # Run by both trees. The window's module has had two homes.
 GRADIENT = """
@@ -39,19 +41,27 @@ def one(tree: Path, seed: int) -> dict[str, float]:
     return {"µs a gradient": float(gradient), "whole fit, s": wall, "ESS a second": pace, "MB": memory}
 
 
-def main(commit: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True, check=True).stdout
+def main() -> None:
+    parser = parser_for(__doc__, (1, 2, 3, 4, 5))
+    parser.add_argument("commit")
+    given = parser.parse_args()
+    archive = subprocess.run(["git", "-C", ROOT, "archive", given.commit], stdout=subprocess.PIPE, check=True).stdout
+    with tempfile.TemporaryDirectory() as earlier, folder_for(f"against {given.commit}", given.keep) as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        trees = {commit: Path(folder), "this tree": ROOT}
-        # Seed 0 warms the caches. The trees take turns, so that a slow spell of the machine falls on both.
-        rows = [{"tree": name, "seed": seed} | one(tree, seed) for seed in (0, *SEEDS) for name, tree in trees.items()]
-    table = pd.DataFrame(rows).query("seed > 0")
+            files.extractall(earlier, filter="data")
+        trees = {given.commit: Path(earlier), "this tree": ROOT}
+        warm_caches = cache(lambda: [one(tree, 0) for tree in trees.values()])
+
+        def both(seed: int) -> Rows:
+            """One straight after the other, so that a slow spell of the machine falls on both."""
+            warm_caches()
+            return [{"tree": name, "seed": seed} | one(tree, seed) for name, tree in trees.items()]
+
+        table = pd.DataFrame(row for seed in given.seeds for row in turn(folder, f"seed {seed}", partial(both, seed)))
     medians = table.drop(columns="seed").groupby("tree", sort=False).median()
     medians.loc["ratio"] = medians.iloc[1] / medians.iloc[0]
     print(to_markdown(table), to_markdown(medians.reset_index()), sep="\n\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

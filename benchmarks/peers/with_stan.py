@@ -1,4 +1,4 @@
-"""A job in Stan: with ode_rk45_tol, or with Runge–Kutta written out on scalars."""
+"""A job in Stan: with ode_rk45_tol, or with Runge–Kutta written out on scalars. It may have one plain weekly walk."""
 
 import os
 import subprocess
@@ -25,7 +25,7 @@ def _fixed_steps(job: dict[str, Any]) -> list[str]:
     lines = [f"real z{i} = first[{i + 1}];" for i in range(width)]
     lines += [
         "for (day in 1:days) {",
-        "real today = daily[day];" * bool(job["walk"]),
+        "real today0 = daily[day];" * bool(job["walks"]),
         f"for (part in 1:{job['steps']}) {{",
     ]
     lines += [f"real k{stage}_{i};" for stage in range(4) for i in range(width)]
@@ -57,7 +57,8 @@ def program(job: dict[str, Any]) -> str:
     lines += [*_assign(job["setup"]), *(f"real {c} = {text};" for c, text in zip(constants, setup[n:], strict=True))]
     lines += [f"vector[{width}] first = [{', '.join([*setup[:n], *['0'] * job['counters']])}]';"]
     lines += [f"array[{width}] vector[days + 1] path;", "path[:, 1] = to_array_1d(first);"]
-    if walk := job["walk"]:
+    if job["walks"]:
+        (walk,) = job["walks"]
         lines += [f"vector[{size - k}] moves = x[{k + 1}:{size}];", f"moves ~ normal(0, {walk['scale']});"]
         lines += [f"vector[days + 1] daily = {walk['start']} * exp(append_row(0, cumulative_sum((moves / 7)[knot])));"]
     if job["adaptive"]:
