@@ -34,8 +34,8 @@ def _stored(result: Result) -> Runs:
         raise InputError("This stochastic fit's posterior.nc has lost its paths. Restore it from a copy, or fit again.")
     group, parts = result.trace[GROUP], {part: dict[str, np.ndarray]() for part in _PARTS}
     for part in (part for part in _PARTS if part in group):
-        names = map(str, group[f"{part}_name"].to_numpy())
-        parts[part] = dict(zip(names, np.moveaxis(result.flat(part, GROUP), 2, 0), strict=True))
+        names, table = map(str, group[f"{part}_name"].to_numpy()), group[part].to_numpy()
+        parts[part] = dict(zip(names, np.moveaxis(table.reshape(-1, *table.shape[2:]), 2, 0), strict=True))
     return Runs(solved=np.ones(len(result.draws), bool), **parts)
 
 
