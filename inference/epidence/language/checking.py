@@ -13,6 +13,7 @@ from epidence.language.document import Document
 from epidence.language.entries import MAX_ENTRIES, Entry
 from epidence.language.expression import ZERO, Node, number, substitute, total
 from epidence.language.flows import Flows, read_flows
+from epidence.language.memory import read_memory
 from epidence.language.model import LIKELIHOODS, SUSTAINED, Defaults, Model, Series
 from epidence.language.numbers import check_numbers
 from epidence.language.objective import check_objective
@@ -28,7 +29,7 @@ from epidence.language.structure.people import Clues
 
 _SECTIONS = (
     *("strata", "stages", "tables", "covariates", "define", "flows", "parameters", "initial", "observe"),
-    *("reproduction", "controls", "objective", "defaults"),
+    *("reproduction", "controls", "objective", "memory", "defaults"),
 )
 
 
@@ -79,6 +80,7 @@ def check_model(document: Document) -> Model:
         parts=compartments.parts,
         stays=written.stays,
         covariates=covariates,
+        memory=read_memory(root["memory"], parameters),
     )
 
 

@@ -226,6 +226,14 @@ class Objective:
 
 
 @dataclass(frozen=True)
+class Memory:
+    """A fractional derivative. Its order is a number or a parameter."""
+
+    derivative: str
+    order: Node
+
+
+@dataclass(frozen=True)
 class Defaults:
     data: str | None = None
     region: str | None = None
@@ -263,6 +271,7 @@ class Model:
     #: By the name of the whole, such as E[child]. `initial` fills the stages equally, and the solver balances them.
     stays: Mapping[str, Stay] = field(default_factory=dict)
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    memory: Memory | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
         """Nodes are compared by identity, so a model travels as its document."""
@@ -331,7 +340,7 @@ class Model:
     @cached_property
     def expressions(self) -> list[Node]:
         """Everything that the solver computes."""
-        return [*self.running, *self.initial.values()]
+        return [*self.running, *self.initial.values(), *([self.memory.order] if self.memory else [])]
 
 
 def _gathered(pairs: Iterable[tuple[str, str]]) -> dict[str, tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""A model with the user's changes for one run: --disease, --set, --prior and --vary."""
+"""A model with the user's changes for one run: --disease, --memory, --set, --prior and --vary."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +8,7 @@ from epidence.language.checking import check_model
 from epidence.language.diseases import with_disease
 from epidence.language.document import Document, Place
 from epidence.language.entries import Entry
+from epidence.language.memory import with_memory
 from epidence.language.model import Model
 from epidence.language.parameters import LEVEL_KEYS, spread_name
 from epidence.language.strata import Strata, copy_name, template_of
@@ -21,12 +22,14 @@ def changed(
     priors: Mapping[str, str] | None = None,
     vary: Sequence[str] = (),
     disease: str | None = None,
+    memory: str | None = None,
 ) -> Model:
-    """The model with a disease's periods, and then some parameters fixed, given new priors, or let vary over time.
+    """The model with a disease's periods and any memory, then some parameters fixed, given priors, or let vary.
 
     A parameter that has levels stands for them all, and a change to one level comes after that.
     """
     model = model if disease is None else with_disease(model, disease)
+    model = model if memory is None else check_model(with_memory(model.document, memory))
     values, priors = values or {}, priors or {}
     if not (values or priors or vary):
         return model
