@@ -7,6 +7,8 @@ from scipy import integrate, stats
 
 from epidence import InputError
 from epidence.analyses.outcomes import over
+from epidence.analyses.scenarios import Scenario, applied
+from epidence.language.expression import number
 from epidence.language.loading import model_from_text
 from epidence.quantities.draws import kernel_for
 from epidence.solver.reference import solve_adaptively
@@ -96,6 +98,16 @@ def test_the_implied_series_wait_too():
     assert solve_adaptively(kernel.system, constants, daily)[1] == pytest.approx(
         np.array([*out.values()]).T, 1e-4, 1e-3
     )
+
+
+def test_a_scenario_changes_a_wait_from_day_0_and_leaves_the_past_of_a_rate():
+    def confirmed(draws):
+        return draws.solve(20).outputs["confirmed"][0]
+
+    shorter, slower = (Scenario("", {name: number(x)}, 0) for name, x in (("wait", 4), ("beta", 0.1)))
+    assert confirmed(applied(point(), shorter, 20)) == pytest.approx(confirmed(point(wait=4)))
+    narrow = point(spread=0.5)
+    assert confirmed(applied(narrow, slower, 20))[:4] == pytest.approx(confirmed(narrow)[:4], rel=1e-6)
 
 
 def test_a_gamma_wait_cannot_change_in_time_or_be_negative():

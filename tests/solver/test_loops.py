@@ -87,7 +87,7 @@ def generated(seed, folder):
 def test_generated_strata(seed, tmp_path):
     draws, path, gamma, cases = generated(seed, tmp_path)
     kernel, paths, (_, ages, places, _) = kernel_for(draws.model), draws.solve(DAYS), path.shape
-    assert "loops" in kernel.forward_source
+    assert "Looped" in kernel.forward_source
     ours = [[[paths.states[f"{x}[a{a},p{p}]"][0] for p in range(places)] for a in range(ages)] for x in "SEIR"]
     assert np.allclose(ours, path[:4], 5e-5, 1e-6)
     confirmed = [paths.outputs[f"confirmed[a{a}]"][0].cumsum() for a in range(ages)]

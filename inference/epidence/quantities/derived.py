@@ -10,7 +10,7 @@ from epidence.language.expression import total
 from epidence.language.model import Model
 from epidence.language.next_generation import next_generation
 from epidence.language.numbers import WHO, carriers
-from epidence.quantities import reproduction
+from epidence.quantities import memory, reproduction
 from epidence.quantities.disease_free import described
 from epidence.quantities.draws import Draws, Paths
 from epidence.quantities.fates import fates
@@ -54,6 +54,7 @@ def conditions(draws: Draws, swept: bool = False) -> dict[str, str]:
         notes += f"; it is that among {listing(spreading, 6)}, as people do not pass infection on"
     if division(model, model.flows).apart:
         notes += "; the highest of the levels, which do not meet"
+    notes += f"; {memory.NUMBERS}" * bool(model.memory)
     case = (
         "a person" if structure.people else listing((name for name in spreading if name in (structure.side or ())), 6)
     )
@@ -122,19 +123,20 @@ def derive(draws: Draws, paths: Paths) -> tuple[dict[str, Array], dict[str, str]
     Doubling and halving times follow from the growth rates.
     """
     model, numbers = draws.model, reproduction_numbers(draws, paths)
-    growth = _on(draws, paths, 0, paths.days).growth()
-    numbers |= {"growth_rate_start": growth[:, 0], "growth_rate_end": growth[:, -1]}
-    side = model.structure.side
-    if side:
+    timeless = {"growth_rate_end": memory.LEFT_OUT} if model.memory else {}
+    if not timeless:
+        growth = _on(draws, paths, 0, paths.days).growth()
+        numbers |= {"growth_rate_start": growth[:, 0], "growth_rate_end": growth[:, -1]}
+    if (side := model.structure.side) and not timeless:
         numbers["generation_time"] = reproduction.generation_time(_on(draws, paths, 0), side)[:, 0]
     if not model.structure.people:
-        return numbers, unknown_people(model)
+        return numbers, timeless | unknown_people(model)
     found, doubts = fates(draws, {name: x[:, -1:] for name, x in paths.states.items()}, paths.days)
     if model.structure.susceptible:
         numbers |= {"attack_rate": attack_rate(model, paths), **_attack_rates(draws, paths)}
     else:
         doubts["attack_rate"] = _NO_SUSCEPTIBLES
-    return numbers | found, {name: f"{name} is left out: {reason}." for name, reason in doubts.items()}
+    return numbers | found, timeless | {name: f"{name} is left out: {reason}." for name, reason in doubts.items()}
 
 
 def named_people(model: Model) -> str:

@@ -16,6 +16,7 @@ from epidence.language.covariates import COVARIATE_PREFIX, FIRST_VALUE_PREFIX
 from epidence.language.expression import POPULATION, SWITCH_TIME, TIME, Node, evaluate, symbols
 from epidence.language.model import Model, Named
 from epidence.language.parser import BASELINE_PREFIX, DATE_PREFIX
+from epidence.quantities import memory as remarks
 from epidence.solver import timing
 from epidence.solver.batch import MAX_STEPS
 from epidence.solver.day_zero import starting_state
@@ -150,10 +151,10 @@ class Draws:
         return {name: value + np.zeros((len(self), 1)) for name, value in zip(state, values, strict=True)}
 
     def assumptions(self, days: int) -> list[str]:
-        """A sentence for each covariate that ends before the last day, and one if the levels are overfilled."""
+        """A sentence for each covariate that ends before the last day, for overfilled levels, and for memory."""
         starts = ((own, self.setting.start or own.origin) for own in self.model.covariates.values())
         ended = [own.assumption for own, start in starts if start and (own.dates[-1] - start).days < days]
-        return ended + self.overfilled()
+        return ended + self.overfilled() + remarks.oddities(self.model)
 
     def overfilled(self) -> list[str]:
         """A sentence if [initial] seems to give each level the whole population."""
@@ -209,6 +210,7 @@ class Draws:
                 f"{self.model.name} cannot be solved even with {MAX_STEPS:,} steps a day: a rate is too fast, grows"
                 f" without bound or divides by zero.{self._at(int(np.argmin(steps)), list(self.values))}\n"
                 "Rates are per day. Merge a compartment that empties within minutes with the next one."
+                + remarks.unsolvable(self.model)
             )
         if strict:
             some = spread(len(self), 100)
@@ -262,6 +264,7 @@ class Draws:
 
     def check_signs(self, state: Mapping[str, Array]) -> None:
         """Refuse negative rates, delays, fractions and starting numbers, along states [draw, day]."""
+        self._check_order()
         model, days = self.model, np.arange(next(iter(state.values())).shape[1])
         rates = [flow.rate for flow in model.flows]
         scope = self.scope(model.expressions, days) | {name: np.maximum(x, 0) for name, x in state.items()}
@@ -283,6 +286,11 @@ class Draws:
                     f" {day}.{self._at(draw, used)}",
                     "Change the values, the priors or the population so that it stays at or above 0.",
                 )
+
+    def _check_order(self) -> None:
+        orders = self.constant([self.model.memory.order])[0] if self.model.memory else np.ones(0)
+        for order in orders[~((orders > 0) & (orders <= 1))][:1]:
+            raise InputError(f"The order of memory is {order:.4g}. Keep it above 0 and at most 1, which is no memory.")
 
     def _at(self, draw: int, names: Sequence[str]) -> str:
         return f" There, {listing(f'{n} = {self.values[n][draw]:.4g}' for n in names)}." if names else ""

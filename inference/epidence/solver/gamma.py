@@ -20,7 +20,7 @@ _CENTRED, _FIRST = (np.linalg.inv(np.vander(np.arange(4.0) - back, increasing=Tr
 
 
 @jit
-def _digamma(x: float) -> float:
+def digamma(x: float) -> float:
     total = 0.0
     while x < 12:
         total, x = total - 1 / x, x + 1
@@ -64,7 +64,7 @@ def weights(shape: float, scale: float, growth: float, days: int) -> Any:
     table, moments = np.zeros((2, 3, 256)), np.zeros((3, 4))
     if not (0 < shape < 1e7 and 0 < scale < math.inf):
         return np.full((2, 3, 4), np.nan)
-    log_gamma, digamma = math.lgamma(shape), _digamma(shape)
+    log_gamma, psi = math.lgamma(shape), digamma(shape)
     # At each end of a day: the distribution function less `passed`, and wait × density. Both tails keep their digits.
     tail = d_tail = edge = d_edge = passed = 0.0
     for j in range(days + _LONGEST):
@@ -72,7 +72,7 @@ def weights(shape: float, scale: float, growth: float, days: int) -> Any:
             table = _widened(table, 4 * j)
         x = (j + 1) / scale
         end = math.exp(shape * math.log(x) - x - log_gamma)
-        d_end, upper = end * (math.log(x) - digamma), x > shape + 1
+        d_end, upper = end * (math.log(x) - psi), x > shape + 1
         ratio, d_ratio = (0.0, 0.0) if end == 0 else _fraction(shape, x) if upper else _series(shape, x)
         sign = -1.0 if upper else 1.0
         now, d_now = sign * end * ratio, sign * (d_end * ratio + end * d_ratio)

@@ -37,22 +37,14 @@ class _Writer:
         self.states = [symbol(name) for name in system.states]
         self.today = [symbol(TODAY_PREFIX + name) for name in system.varying]
         self.constants = [symbol(name) for name in system.constants]
-        self.moving = [
-            *system.derivatives,
-            *system.counters.values(),
-            *system.levels.values(),
-            *system.steered.values(),
-        ]
-        changing = dependants(self.moving, {*self.states, *self.today, TIME, SWITCH_TIME})
-        edge = [*self.moving, *(arg for node in ordered(self.moving) if node in changing for arg in node.args)]
-        self.hoisted = [node for node in dict.fromkeys(edge) if node not in changing and node.op != "number"]
+        self.hoisted = system.hoisted
         self.names: dict[Node, str] = {TIME: "t", SWITCH_TIME: "middle"}
         for prefix, nodes in (("y", self.states), ("v", self.today), ("p", self.constants)):
             for index, node in enumerate(nodes):
                 label = re.sub(r"[^A-Za-z0-9]", "_", node.name) if ":" not in node.name else ""
                 self.names[node] = f"{prefix}{index}_{label}"
         self.origin = "begin" if system.breaks else "day"
-        used = set(symbols(self.moving))
+        used = set(symbols(system.moving))
         self.taped = [index for index, name in enumerate(system.states) if name in used]
 
     def line(self, *lines: str) -> None:

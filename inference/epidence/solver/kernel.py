@@ -17,6 +17,7 @@ from epidence.compiling.threads import in_chunks
 from epidence.solver import batch, generation, growth
 from epidence.solver.delays import Delays
 from epidence.solver.loops.layout import Looped, has_loops
+from epidence.solver.memory.layout import Remembering
 from epidence.solver.pruning import pruned
 from epidence.solver.system import System
 
@@ -33,13 +34,17 @@ class Kernel:
         self.system, self._delays = system, Delays(system)
         inner = self._delays.inner
         self._looped: Looped | None = None
-        # Rolling recurses, and definitions may nest to any depth.
-        with contextlib.suppress(RecursionError):
-            self._looped = Looped(inner, stored) if (has_loops(inner) if looped is None else looped) else None
-        self._forward_source = self._looped.description if self._looped else generation.forward_source(inner)
+        self._remembering = Remembering(inner, inner.memory, Kernel) if inner.memory else None
+        if not inner.memory and (has_loops(inner) if looped is None else looped):
+            # Rolling recurses, and definitions may nest to any depth.
+            with contextlib.suppress(RecursionError):
+                self._looped = Looped(inner, stored)
+        special = self._looped or self._remembering
+        self._forward_source = (
+            f"# {type(special).__name__} {inner.fingerprint}\n" if special else generation.forward_source(inner)
+        )
         self.forward_source = self._forward_source + self._delays.description
-        self.tape_width = self._looped.tape_width if self._looped else generation.tape_width(inner)
-        self.tape_width += self._delays.tape_width
+        self.tape_width = (special.tape_width if special else generation.tape_width(inner)) + self._delays.tape_width
         self._pruned: dict[tuple[frozenset[str], bool], Kernel] = {}
         self._entries: dict[tuple[str, int], Native] = {}
 
@@ -95,6 +100,8 @@ class Kernel:
             return self._looped.entry(name, generation.SIGNATURES[name])
         if name == "pace":
             return _from_source(generation.pace_source(self._delays.inner), name, width)
+        if self._remembering:
+            return self._remembering.entry(name, width)
         return _from_source(self._forward_source if name == "forward" else self.adjoint_source, name, width)
 
     def solve(self, constants: Array, daily: Array, steps: int) -> tuple[Array, Array, Array]:

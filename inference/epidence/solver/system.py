@@ -1,8 +1,10 @@
 """A model as differential equations with named outputs."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from epidence.language.covariates import COVARIATE_PREFIX
 from epidence.language.expression import (
@@ -12,13 +14,15 @@ from epidence.language.expression import (
     ZERO,
     Node,
     apply,
+    dependants,
     number,
+    ordered,
     substitute,
     symbol,
     symbols,
     total,
 )
-from epidence.language.model import WEEKLY_PERSISTENCE, Model
+from epidence.language.model import WEEKLY_PERSISTENCE, Memory, Model
 from epidence.solver import timing
 from epidence.solver.day_zero import DayZero
 from epidence.solver.growth import Growth
@@ -28,6 +32,8 @@ INFECTIONS, STEERED = "all:infections", "steered:value"
 TODAY_PREFIX = "today:"
 # Through each day a covariate is intercept + slope × t. Both are daily values, after those of the parameters.
 INTERCEPT_PREFIX, SLOPE_PREFIX = "intercept:", "slope:"
+# Each step with memory factors a matrix of twice this size.
+_MOST_WITH_MEMORY = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +64,42 @@ class System:
     delayed: Mapping[str, Delay]
     echoes: tuple[Echo, ...]
     families: Mapping[str, str]
+    memory: Memory | None
 
     @property
     def outputs(self) -> tuple[str, ...]:
         return (*self.counters, *self.levels)
 
     @property
+    def moving(self) -> list[Node]:
+        """Everything that is computed after day 0."""
+        return [*self.derivatives, *self.counters.values(), *self.levels.values(), *self.steered.values()]
+
+    @cached_property
+    def hoisted(self) -> list[Node]:
+        """The largest parts of that which hold for a whole solve, numbers aside."""
+        moving, sources = self.moving, {*map(symbol, self.states), *map(_today, self.varying), TIME, SWITCH_TIME}
+        changing = dependants(moving, sources)
+        edge = [*moving, *(arg for node in ordered(moving) if node in changing for arg in node.args)]
+        return [node for node in dict.fromkeys(edge) if node not in changing and node.op != "number"]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """It differs between any two systems that differ."""
+        roots = [*self.starting, *self.moving, *self.breaks, *([self.memory.order] if self.memory else [])]
+        index = {node: i for i, node in enumerate(ordered(roots))}
+        nodes = [(node.op, node.name, node.value, *map(index.get, node.args)) for node in index]
+        growths = [(name, list(growth.entries)) for name, growth in self.growths.items()]
+        names = (self.states, self.outputs, self.constants, self.varying, self.memory and self.memory.derivative)
+        return hashlib.sha256(repr((nodes, list(map(index.get, roots)), growths, names)).encode()).hexdigest()
+
+    @property
     def starting(self) -> list[Node]:
-        """Everything that day 0's state, and the reports that are on their way then, are computed from."""
+        """Everything that day 0's state, and the signals before it, are computed from. Gamma waits come after those."""
         grown = (entry for growth in self.growths.values() for entry in growth.entries.values())
-        return [*self.initial, *grown, *(node for delay in self.delayed.values() for node in delay)]
+        waits = symbols(node for delay in self.delayed.values() for node in (delay.shape, delay.scale))
+        before = substitute([node for delay in self.delayed.values() for node in delay], dict.fromkeys(waits, ONE))
+        return [*self.initial, *grown, *before]
 
 
 def build_system(
@@ -116,7 +148,7 @@ def build_system(
         return dict(zip(nodes, substitute(list(nodes.values()), values), strict=True))
 
     corrected = model.document.rules > 1
-    return System(
+    system = System(
         states=tuple(initial),
         initial=tuple(initial.values()),
         derivatives=tuple(daily(derivatives).values()),
@@ -133,7 +165,11 @@ def build_system(
         delayed=reports.delayed,
         echoes=tuple(reports.echoes),
         families=_families(model) | reports.families | dict.fromkeys(integrals or (), "integrals"),
+        memory=model.memory,
     )
+    if model.memory:
+        _check_memory(model, model.memory, system)
+    return system
 
 
 def _today(name: str) -> Node:
@@ -153,6 +189,18 @@ def _check_waits(model: Model, varying: Sequence[str]) -> None:
                 f" {name.removeprefix('switch:')} does",
                 "Keep its mean and sd constant, or write it as delay = { mean = ..., stages = 3 }, which can change.",
             )
+
+
+def _check_memory(model: Model, memory: Memory, system: System) -> None:
+    troubles = {
+        "a walk on infections": (model.steered, "Let the transmission rate follow a plain walk: vary = true."),
+        "a switch or a ramp that need not fall on whole days": (system.breaks, "Give it dates, or use `changes`."),
+        "an order that changes in time": (memory.order.name in system.varying, "Change it from day 0 on."),
+        f"over {_MOST_WITH_MEMORY} compartments": (len(model.compartments) > _MOST_WITH_MEMORY, "Merge some levels."),
+    }
+    for trouble, (found, hint) in troubles.items():
+        if found:
+            raise model.document.place("memory", "derivative").error(f"memory cannot be combined with {trouble}", hint)
 
 
 def _steering(start: DayZero, name: str) -> Node:

@@ -1,6 +1,5 @@
 """A system laid out for the looped solver: its families as vectors, its blocks as code, and the record of both."""
 
-import hashlib
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -34,7 +33,7 @@ FEWEST_LEVELS = 6
 
 
 def has_loops(system: System) -> bool:
-    return max(map(len, _gathered(system.families[name] for name in system.states))) >= FEWEST_LEVELS
+    return max(map(len, _gathered(system.families[name] for name in system.states)), default=0) >= FEWEST_LEVELS
 
 
 def _gathered(keys: Iterable[Hashable]) -> list[list[int]]:
@@ -57,7 +56,7 @@ class Looped:
         self.system, self.stored = system, stored
         self.today = [symbol(TODAY_PREFIX + name) for name in system.varying]
         counters, daily = list(system.counters.values()), [*system.levels.values(), *system.breaks]
-        moving = [*system.derivatives, *counters, *daily, *system.steered.values()]
+        moving = [*system.moving, *system.breaks]
         used = set(symbols(moving))
         families = _gathered(system.families[name] for name in system.states)
         read = [family for family in families if any(system.states[i] in used for i in family)]
@@ -98,17 +97,6 @@ class Looped:
             else (node if node in changing else None)
             for name, node in zip([*names, *[""] * (len(nodes) - len(names))], nodes, strict=True)
         )
-
-    @cached_property
-    def description(self) -> str:
-        """It differs between any two systems that differ."""
-        s = self.system
-        roots = [*s.starting, *s.derivatives, *s.counters.values(), *s.levels.values(), *s.steered.values(), *s.breaks]
-        index = {node: i for i, node in enumerate(ordered(roots))}
-        nodes = [(node.op, node.name, node.value, *map(index.get, node.args)) for node in index]
-        growths = [(name, list(growth.entries)) for name, growth in s.growths.items()]
-        whole = (nodes, list(map(index.get, roots)), s.states, s.outputs, s.constants, s.varying, growths)
-        return f"# loops {hashlib.sha256(repr(whole).encode()).hexdigest()}\n"
 
     def entry(self, name: str, signature: str) -> Native:
         return bound(
