@@ -157,6 +157,7 @@ def test_what_cannot_be_simulated_is_refused(linear, write):
         (linear, {"set": {"slope": -0.2, "first": 50}}, 'rate of "recovery" is negative'),
         (linear, {"set": {"beta": 30, "first": 50}, "runs": 8}, "grows without bound"),
         (write("apart.toml", apart), {}, "Write the move as one flow"),
+        (write("memory.toml", SIR + '[memory]\nderivative = "caputo"\norder = 0.8'), {}, "memory cannot be combined"),
     ]:
         with pytest.raises(InputError, match=message):
             epidence.simulate(model, 10, **{"stochastic": True} | options)

@@ -46,6 +46,11 @@ class _Counted(Flow):
 
 
 def check_model(model: Model) -> None:
+    if model.memory:
+        raise model.document.place("memory", "derivative").error(
+            "memory cannot be combined with chance events",
+            "Leave out [memory] or --memory, or use the differential equations.",
+        )
     for flow in model.flows:
         if (origin := model.structure.origins[flow.name]) != flow.source:
             raise model.document.place("flows", flow.template).error(
