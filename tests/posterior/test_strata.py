@@ -103,7 +103,7 @@ def test_each_level_is_estimated_and_reported(run, folder):
     summary, page = run.summary, (folder / "report.html").read_text()
     for place, beta in zip(PLACES, BETAS, strict=True):
         assert abs(summary["mean"][f"beta[{place}]"] - beta) < 3 * summary["sd"][f"beta[{place}]"] < 0.1
-        assert f"<td>beta[{place}]</td>" in page
+        assert f"{summary['lower'][f'beta[{place}]']:.3f} to" in page.partition("Each level")[2]
     assert {"beta", "beta_spread"} <= set(summary.index)
     assert run.lessons["lesson"]["beta[east/west]"] == "from the data"
     assert "beta[north]" in str(run)

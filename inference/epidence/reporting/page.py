@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import itertools
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -77,6 +78,22 @@ def _priors(result: Result) -> pd.DataFrame:
     return table.drop_duplicates(ignore_index=True)
 
 
+def _level_tables(result: Result) -> list[pd.DataFrame]:
+    """A row a level and a column a quantity, in tables that fit a screen."""
+    columns: dict[str, dict[str, str]] = {}
+    for name, row in result.summary.loc[result.by_level].iterrows():
+        quantity, _, level = str(name).removesuffix("]").partition("[")
+        columns.setdefault(quantity, {})[level] = f"{wording.figure(row['median'])} ({wording.span(row)})"
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for quantity, cells in columns.items():
+        alike.setdefault(tuple(cells), []).append(quantity)
+    return [
+        pd.DataFrame({name: columns[name] for name in part}).rename_axis("level").reset_index()
+        for names in alike.values()
+        for part in itertools.batched(names, 3)
+    ]
+
+
 def fit_tables(figures: FitFigures) -> dict[str, pd.DataFrame]:
     result = figures.result
     checks = pd.DataFrame(
@@ -118,10 +135,7 @@ def fit_page(figures: FitFigures) -> str:
             .fillna({"lesson": ""})
             .reset_index(),
             derived=estimates[derived].assign(meaning=result.record["conditions"]).reset_index(),
-            levels=result.summary.loc[result.by_level, list(estimates)]
-            .join(taught["lesson"])
-            .fillna({"lesson": ""})
-            .reset_index(),
+            levels=_level_tables(result),
             tables=tables,
             sensitivity=taught.drop(columns="lesson").drop(result.by_level, errors="ignore").reset_index(),
             mixing=result.listed[["r_hat", "ess_bulk", "ess_tail"]]
