@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from epidence.language.model import Model
 from epidence.language.overrides import parameters_named
 from epidence.language.parser import parse_expression
 from epidence.language.priors import Array
-from epidence.quantities.draws import Draws, kernel_for
+from epidence.quantities.draws import Draws, Paths, kernel_for
 from epidence.surveillance.counts import base_name
 
 BASELINE = "baseline"
@@ -173,8 +173,16 @@ def _moves_people(draws: Draws, changed: Draws) -> bool:
     )
 
 
+def solved(draws: Draws, days: int) -> Paths:
+    return draws.solve(days, outcomes.counting_kernel(draws.model, tuple(draws.daily)))
+
+
 def run_scenarios(
-    draws: Draws, scenarios: Sequence[Scenario], days: int, curve: str | None
+    draws: Draws,
+    scenarios: Sequence[Scenario],
+    days: int,
+    curve: str | None,
+    solve: Callable[[Draws, int], Paths] = solved,
 ) -> tuple[pd.DataFrame, str, dict[str, Array]]:
     """The table of outcomes, and the name and trajectories of the curve whose peak it gives."""
     rows, curves, base = [], {}, dict[str, Array]()
@@ -182,7 +190,7 @@ def run_scenarios(
         BASELINE: draws,
         **{scenario.name: applied(draws, scenario, days) for scenario in scenarios},
     }.items():
-        paths = changed.solve(days, outcomes.counting_kernel(changed.model, tuple(changed.daily)))
+        paths = solve(changed, days)
         curve, curves[name] = outcomes.followed(changed, paths, curve)
         totals = outcomes.totals(changed, paths)
         if base and not _moves_people(draws, changed):  # or the solver's own error would show as an effect

@@ -37,6 +37,7 @@ def compare(
     population: float | None = None,
     series: str | Sequence[str] | None = None,
     disease: str | None = None,
+    dynamics: str = "deterministic",
     sampler: str = "nuts",
     draws: int = 1000,
     seed: int | None = None,
@@ -58,6 +59,7 @@ def compare(
         population: The number of people. By default, that of the data or of the model.
         series: Fit only these series. By default, those that every model explains.
         disease: Give every model the periods and delays of this disease, such as "covid-19".
+        dynamics: "deterministic", or "stochastic", in which whole people move at random. It suits small counts.
         sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         seed: The same seed gives the same draws. By default one is chosen and recorded.
@@ -93,10 +95,10 @@ def compare(
                 if (result := result_of(rival)) is None:
                     raise InputError(f"{name} is not a result folder. To fit models and compare them, give --data.")
                 loaded.append(result)
-            if choices != Choices() or disease is not None or any(reading.values()):
+            if choices != Choices() or disease is not None or dynamics != "deterministic" or any(reading.values()):
                 raise InputError(
-                    "Runs are compared as they were fitted. The window, region, series and disease apply only with"
-                    " --data."
+                    "Runs are compared as they were fitted. The window, region, series, disease and dynamics apply"
+                    " only with --data."
                 )
             results = inputs.labelled(
                 loaded, [result.model.name for result in loaded], [Path(name).name for name in given], given

@@ -25,7 +25,7 @@ from epidence.forecasting import others
 from epidence.posterior.problem import Problem
 from epidence.posterior.window import When
 from epidence.replacement import check_folder
-from epidence.runs import folder
+from epidence.runs import fitted_paths, folder
 from epidence.runs.conclusion import conclude
 from epidence.runs.result import Result
 from epidence.surveillance.counts import Counts
@@ -46,6 +46,7 @@ def sampled(
     problem: Problem, counts: Counts, options: Options, progress: "Progress", command: str = "", spent: float = 0
 ) -> Result:
     """The posterior with its evidence; or the prior alone. `spent` seconds of any time limit are gone already."""
+    from epidence.api import stochastic_fits
     from epidence.posterior.as_density import ProblemDensity, Sample
     from epidence.posterior.prior_only import sample_prior
     from epidence.sampling.pilots import compile_for
@@ -56,11 +57,17 @@ def sampled(
     if not options.prior_only:
         compile_for(ProblemDensity(problem))
     with _timed(began) as seconds:
-        if options.prior_only:
+        runs = None
+        if options.dynamics == "stochastic":
+            allowed = _time_to_sample(ProblemDensity(problem), sampling, began - spent)
+            sample, runs = stochastic_fits.sampled(problem, options, progress, seconds, allowed)
+        elif options.prior_only:
             sample = sample_prior(problem, sampling.seed, sampling.draws)
         else:
             sample = Sample(**vars(_posterior(ProblemDensity(problem), sampling, progress, seconds, began - spent)))
-        result = conclude(sample, counts, sampling.seed)
+        result = conclude(sample, counts, sampling.seed, runs)
+        if runs is not None:
+            fitted_paths.keep(result, runs)
     result.record.update(command=command, seconds=seconds)
     return result
 
@@ -151,6 +158,7 @@ def fit(
     set: Mapping[str, float | str] | None = None,
     priors: Mapping[str, str] | None = None,
     vary: str | Sequence[str] = (),
+    dynamics: str = "deterministic",
     sampler: str = "nuts",
     draws: int = 1000,
     max_minutes: float | None = None,
@@ -177,6 +185,7 @@ def fit(
         set: Parameters to fix, as numbers or expressions.
         priors: Priors by parameter, as in {"beta": "Gamma(2, 4)"}.
         vary: Rates that may change over time, each as a random walk.
+        dynamics: "deterministic", or "stochastic", in which whole people move at random. It suits small counts.
         sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         max_minutes: Stop by then, and keep the draws that there are, with their verdict. By default, no limit.

@@ -14,6 +14,8 @@ from epidence.sampling.options import Sampling
 from epidence.surveillance.counts import Counts
 from epidence.surveillance.reading import Data
 
+DYNAMICS = ("deterministic", "stochastic")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -24,6 +26,7 @@ class Options:
     reading: Reading
     sampling: Sampling
     prior_only: bool = False
+    dynamics: str = DYNAMICS[0]
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -34,8 +37,9 @@ class Options:
         def group[G](kind: type[G]) -> G:
             return kind(**{f.name: given[f.name] for f in dataclasses.fields(kind) if f.name in given})  # type: ignore[arg-type]
 
-        prior_only = bool(arguments.get("prior_only"))
-        return cls(group(Choices), group(Changes), arguments["reading"], group(Sampling), prior_only)
+        prior_only, dynamics = bool(arguments.get("prior_only")), arguments.get("dynamics", DYNAMICS[0])
+        inputs.choice("--dynamics", dynamics, DYNAMICS)
+        return cls(group(Choices), group(Changes), arguments["reading"], group(Sampling), prior_only, dynamics)
 
     def pose(self, model: PathLike, data: Data | None) -> tuple[Problem, Counts]:
         return inputs.open_problem(inputs.open_model(model, self.changes), data, self.window, **self.reading)
@@ -46,7 +50,8 @@ class Options:
     @property
     def of_the_problem(self) -> dict[str, Any]:
         """Those that decide the posterior, by name."""
-        return {**vars(self.window), **vars(self.changes), **self.reading}
+        dynamics = {} if self.dynamics == DYNAMICS[0] else {"dynamics": self.dynamics}
+        return {**vars(self.window), **vars(self.changes), **self.reading, **dynamics}
 
     @property
     def of_the_sampler(self) -> dict[str, Any]:

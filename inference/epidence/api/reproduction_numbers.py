@@ -42,7 +42,10 @@ def r0(
     draws, model = any_population(draws), draws.model
     numbers: dict[str, Array]
     if result:
-        numbers = derived.reproduction_numbers(draws, draws.solve(result.problem.observations.days))
+        from epidence.runs.fitted_paths import in_window
+
+        paths = draws.solve(result.problem.observations.days) if set else in_window(result)
+        numbers = derived.reproduction_numbers(draws, paths)
     else:
         draws.check_signs(draws.initial_state())
         numbers = derived.named_numbers(draws)

@@ -20,6 +20,8 @@ def scenarios(
     *,
     days: int = 300,
     peak_of: str | None = None,
+    stochastic: bool = False,
+    seed: int | None = None,
     **adjustments: Unpack[Adjustments],
 ) -> Analysis:
     """Peaks, totals, and cases and deaths averted, under changes to parameters.
@@ -30,6 +32,8 @@ def scenarios(
             as {"masks": {"set": {"beta": "-20%"}, "from": 30}}.
         days: The last day, counted from day 0.
         peak_of: The compartment or series whose peak counts. By default, active.
+        stochastic: Move whole people at random, in 1000 runs. The scenarios of a stochastic fit always do.
+        seed: For those runs. By default, the fit's; or one is chosen and recorded.
         **adjustments: `disease`, `set`, `population` and `start`, as in `simulate`.
 
     Returns:
@@ -47,17 +51,25 @@ def scenarios(
         document, words, flags = changes.from_mapping(changes.from_flags(scenarios)), [], list(scenarios)
     else:
         document, words, flags = changes.from_file(Path(str(scenarios))), [str(scenarios)], []
-    draws = draws.thinned(ANALYSED_DRAWS)
-    checked = changes.check_scenarios(document, draws, days)
-    table, curve, curves = changes.run_scenarios(draws, checked, days, peak_of)
+    checked, chance = changes.check_scenarios(document, draws, days), None
+    if stochastic or (result and result.record.get("dynamics") == "stochastic"):
+        from epidence.api.stochastic_runs import for_scenarios
+
+        draws, chance = for_scenarios(draws, result, checked, days, seed, bool(adjustments.get("set")))
+    draws, seed = draws.thinned(ANALYSED_DRAWS), chance.seed if chance else None
+    table, curve, curves = changes.run_scenarios(
+        draws, checked, days, peak_of, chance.solve if chance else changes.solved
+    )
     notes = [f"Peaks are of {curve}; totals are by day {days}. A change without a date holds from day 0."]
     notes += changes.peak_notes(curves)
     notes += [*changes.day_0_notes(draws.model, checked), *derived.unknown_people(draws.model).values()]
     notes += [f"Infections are counted in people; {who}." for who in [derived.named_people(draws.model)] if who]
     notes += assumed(draws, days)
-    notes += ["What is averted is a difference within each draw; values are medians with 95% intervals."] * bool(result)
+    within = "What is averted is a difference within each draw; values are medians with 95% intervals."
+    notes += [chance.note] if chance else [within] * bool(result)
     command = command_line(
-        ["scenarios", named(subject), words], {"scenario": flags, "days": days, "peak_of": peak_of, **adjustments}
+        ["scenarios", named(subject), words],
+        {"scenario": flags, "days": days, "peak_of": peak_of, "stochastic": stochastic, "seed": seed, **adjustments},
     )
     return Analysis(
         "scenarios",
@@ -65,5 +77,6 @@ def scenarios(
         partial(figures.scenario_figure, curve, curves),
         notes,
         doubts(result),
+        seed=seed,
         command=command,
     )

@@ -46,6 +46,8 @@ def scenarios(
     days: Days = 300,
     peak_of: PeakOf = None,
     *,
+    stochastic: Annotated[bool, Option("--stochastic", help="Move whole people at random, in 1000 runs.")] = False,
+    seed: o.Seed = None,
     adjustments: g.Adjustments,
     out: o.Out = None,
     force: o.Force = False,
@@ -54,7 +56,9 @@ def scenarios(
     """Peaks, totals, and cases and deaths averted, under changes to parameters."""
     if file and scenario:
         raise InputError("Give scenarios either in a file or with --scenario, not both.")
-    analysis = epidence.scenarios(subject, file or scenario or [], days=days, peak_of=peak_of, **adjustments)
+    analysis = epidence.scenarios(
+        subject, file or scenario or [], days=days, peak_of=peak_of, stochastic=stochastic, seed=seed, **adjustments
+    )
     printing.finish(analysis, as_json, out, force)
 
 

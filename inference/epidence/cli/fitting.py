@@ -17,6 +17,9 @@ from epidence.files import to_json
 app = typer.Typer()
 
 Method = Literal["bayes", "least-squares"]
+Dynamics = Annotated[
+    str, Option(metavar="deterministic|stochastic", help="stochastic moves whole people at random, for small counts.")
+]
 
 
 @app.command()
@@ -33,6 +36,7 @@ def fit(
         str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")
     ] = None,
     method: Annotated[Method, Option(help="least-squares gives one point, as a baseline.")] = "bayes",
+    dynamics: Dynamics = "deterministic",
     sampling: g.Sampling,
     max_minutes: Annotated[
         float | None,
@@ -52,6 +56,12 @@ def fit(
     """Fit a model to data: the posterior, a verdict and a report."""
     settings: g.Keywords = window | changes | reading | {"seed": seed}
     sampling |= {"vary": vary or (), "likelihood": likelihood, "max_minutes": max_minutes}
+    if dynamics != "deterministic":
+        if by_region or method != "bayes":
+            raise InputError(
+                f"--dynamics {dynamics} is for the posterior of one region. Leave out --by-region and --method."
+            )
+        sampling["dynamics"] = dynamics
     if by_region:
         if settings.pop("region") or prior_only or method != "bayes":
             raise InputError(
@@ -101,6 +111,7 @@ def compare(
     *,
     window: g.Window,
     disease: o.Disease = None,
+    dynamics: Dynamics = "deterministic",
     sampling: g.Sampling,
     seed: o.Seed = None,
     no_future: Annotated[bool, Option("--no-future", help="Skip the leave-future-out score and its refits.")] = False,
@@ -112,7 +123,7 @@ def compare(
     """Say which model the data support, by how much, and how far to trust that."""
     comparison = epidence.compare(
         rivals, data or None, out=out, seed=seed, future=not no_future, force=force, progress=not quiet,
-        disease=disease, **window, **sampling, **reading,
+        disease=disease, dynamics=dynamics, **window, **sampling, **reading,
     )  # fmt: skip
     printing.show(comparison, as_json, out)
     if not out and not quiet:

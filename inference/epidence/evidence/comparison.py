@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from epidence.errors import InputError, listing
-from epidence.evidence import prior_width
+from epidence.evidence import prior_width, stochastic_future
 from epidence.evidence.contest import check_same_measure
 from epidence.evidence.scores import PARETO_LIMIT, Scores, as_known, leave_future_out, leave_one_out, sum_error
 from epidence.evidence.sentences import conclusion
@@ -17,6 +17,7 @@ from epidence.language.priors import Array
 from epidence.quantities.draws import interval, spread
 from epidence.quantities.reproduction import effective
 from epidence.runs.conclusion import rt_table
+from epidence.runs.fitted_paths import in_window, is_stochastic
 from epidence.runs.result import Result
 from epidence.sampling.sample import Progress
 
@@ -161,7 +162,12 @@ def rank(results: Mapping[str, Result], seed: int, progress: Progress, future: b
         source = max(results.values(), key=lambda result: result.counts.reported is not None)
         steps = as_known(source)
         notes += [_WHOLE_WINDOW] * (source.counts.reported is None and _was_repaired(source))
-        scores["lfo"] = {name: leave_future_out(result, seed, progress, steps) for name, result in results.items()}
+        scores["lfo"] = {
+            name: (stochastic_future.leave_future_out if is_stochastic(result) else leave_future_out)(
+                result, seed, progress, steps
+            )
+            for name, result in results.items()
+        }
         table = table.join(_score_columns("elpd_lfo", scores["lfo"], trusted))
         table["lfo_refits"] = [own.refits for own in scores["lfo"].values()]
         table["lfo_failed_refits"] = [own.failed_refits for own in scores["lfo"].values()]
@@ -195,7 +201,7 @@ def _averaged(results: Mapping[str, Result], probability: pd.Series) -> tuple[pd
     """Only numbers that mean the same in every model are averaged. R0 is not one: its conditions differ."""
     rts, times = {}, {}
     for name, result in results.items():
-        rts[name] = effective(result.draws, result.draws.solve(result.problem.observations.days).states)
+        rts[name] = effective(result.draws, in_window(result).states)
         if "generation_time" in result.trace["posterior"]:
             times[name] = result.flat("generation_time")
     counts = np.diff(

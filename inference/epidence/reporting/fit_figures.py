@@ -18,6 +18,7 @@ from epidence.reporting.level_figures import MOST_LEVELS
 from epidence.reporting.nowcast_figures import nowcast_panels
 from epidence.reporting.panels import FEW, Panel, Panels
 from epidence.reporting.style import BLUE, COLOURS, GREY, INK, ORANGE, bars, fan, plain_ticks, time_axis
+from epidence.runs.fitted_paths import in_window
 from epidence.runs.folder import FIGURES
 from epidence.runs.result import Result
 
@@ -49,7 +50,7 @@ class FitFigures:
 
     @cached_property
     def _states(self) -> Mapping[str, np.ndarray]:
-        return self.result.draws.thinned(400).solve(self.observations.days).states
+        return in_window(self.result, 400).states
 
     def _against(self, axes: Any, days: Any, draws: np.ndarray, points: pd.Series, title: str) -> None:
         if draws.shape[1] == 1:

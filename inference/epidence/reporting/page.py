@@ -18,7 +18,7 @@ from epidence.evidence.comparison import Ranking
 from epidence.language.algebra import equations, formula
 from epidence.quantities.derived import stored_name
 from epidence.quantities.reproduction import circulating
-from epidence.reporting import wording
+from epidence.reporting import chance_wording, wording
 from epidence.reporting.comparison_figures import ranking_panels
 from epidence.reporting.diagram import MOST_COMPARTMENTS, boxes_of, flow_diagram
 from epidence.reporting.fit_figures import FitFigures
@@ -125,6 +125,7 @@ def fit_page(figures: FitFigures) -> str:
         .render(
             result=result,
             model=model,
+            chance_wording=chance_wording,
             record=result.record,
             wording=wording,
             prior_only=prior_only,

@@ -10,7 +10,9 @@ import pandas as pd
 from epidence.errors import listing
 from epidence.language.diseases import SOURCES
 from epidence.quantities.draws import interval
+from epidence.reporting import chance_wording
 from epidence.runs.adequacy import widest_departure
+from epidence.runs.fitted_paths import is_stochastic
 from epidence.runs.outdated import corrections
 from epidence.runs.result import Result
 from epidence.surveillance.counts import base_name
@@ -216,7 +218,8 @@ def warnings(result: Result) -> list[str]:
         "The totals likelihood treats the errors of cumulative counts as independent. They are not, so these intervals"
         " are too narrow. Use it only to reproduce a published fit."
     )
-    return [*result.record["flags"].values(), *[totals] * (result.problem.observations.likelihood == "totals")]
+    narrow = [totals] if result.problem.observations.likelihood == "totals" else chance_wording.suggestion(result)
+    return [*result.record["flags"].values(), *narrow]
 
 
 def methods(result: Result) -> str:
@@ -237,7 +240,8 @@ def methods(result: Result) -> str:
         " independent"
         f" runs of {record['draws']:,} particles.",
         "prior": f"{total:,} draws were taken from the priors; the likelihood was not used.",
-    }[record["sampler"]]
+    }.get(record["sampler"])
+    solved = f"The equations were solved by fourth-order Runge–Kutta. {sampler}"
     kinds: dict[str, list[str]] = {}
     for name in observations.series:
         kind = result.problem.unknowns.distributions[name]
@@ -253,7 +257,7 @@ def methods(result: Result) -> str:
         f" against {subject(result)}, using epidence {versions['epidence']}.{ours * bool(observations.series)}"
         + f" A PyMC model added {listing(added)}."
         * bool(added)
-        + f" The equations were solved by fourth-order Runge–Kutta. {sampler}"
+        + f" {chance_wording.method(result) if is_stochastic(result) else solved}"
         " Reproduction numbers are spectral radii of the next-generation matrix, computed for every draw."
         " Estimates are medians with 95% equal-tailed intervals."
     )

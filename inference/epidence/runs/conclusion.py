@@ -49,18 +49,21 @@ def reports_by_day(counts: Counts, problem: Problem) -> dict[str, pd.Series]:
     return {str(name): column.set_axis(days)[days >= 0] for name, column in counts.frame.items()}
 
 
-def conclude(sample: Sample, counts: Counts, seed: int) -> Result:
+def conclude(sample: Sample, counts: Counts, seed: int, paths: Paths | None = None) -> Result:
     values = sample.problem.values(sample.flat)
-    return assemble(sample, sample.problem, values, sample.problem.draws(values), counts, seed, Additions())
+    return assemble(sample, sample.problem, values, sample.problem.draws(values), counts, seed, Additions(), paths)
 
 
 def assemble(
     sample: any_density.Sample[Any], problem: Problem, values: dict[str, Array], draws: Draws, counts: Counts,
-    seed: int, added: Additions,
+    seed: int, added: Additions, paths: Paths | None = None,
 ) -> Result:  # fmt: skip
-    """`values` are the problem's unknowns, and `draws` what the solver makes of them."""
+    """`values` are the problem's unknowns, and `draws` what the solver makes of them.
+
+    `paths` are those of a stochastic fit, which its draws do not fix.
+    """
     model, days, shape = problem.model, problem.observations.days, sample.scores.shape[:2]
-    axes, paths = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}, draws.solve(days)
+    axes, paths = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}, paths or draws.solve(days)
     numbers, left_out = derived.derive(draws, paths)
     priors = dict(problem.unknowns.scalars) | {name: prior for name, (prior, _) in problem.unknowns.vectors.items()}
     estimates = {name: draws.values[name] for name in model.parameters if name in (*values, *problem.unknowns.members)}
