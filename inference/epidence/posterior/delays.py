@@ -9,6 +9,7 @@ a normal density that the fit's own unknowns stand for.
 import dataclasses
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from epidence.surveillance.counts import Counts
 
 LONGEST = 84
 
-# Delays drift, so a report counts for half after this many days, or after four periods if that is longer.
+# Delays drift, so a report counts for half after this many days, or after eight periods if that is longer.
 _HALF_LIFE = 21
 _MEMORY, _SILENCE, _BY_WEEKDAY, _MOST_FACTORS = 5, 14, 14, 8
 # A period this near to whole, and this sure of it, is taken as it stands.
@@ -45,7 +46,7 @@ class _Triangle:
         def steps_ago(days: pd.Series | pd.Index) -> np.ndarray:
             return np.asarray(pd.TimedeltaIndex(pd.Timestamp(now) - days).days) // step
 
-        half_life = max(_HALF_LIFE / step, 4)
+        half_life = max(_HALF_LIFE / step, 8)
         dates = dates[steps_ago(dates) <= _MEMORY * half_life + LONGEST / step][::-1]
         ages, issued = steps_ago(dates), steps_ago(arrivals["reported"])
         rows = dates.get_indexer(pd.DatetimeIndex(arrivals["date"]))
@@ -65,6 +66,17 @@ class _Triangle:
     @property
     def so_far(self) -> Array:
         return np.maximum(self.added.cumsum(axis=1), 0)
+
+    @cached_property
+    def usual(self) -> Array:
+        """What was added from delay 1 on. Long periods are few, so one large revision must not pass for the rule."""
+        added, totals, weights = self.added[:, 1:].copy(), self.so_far[:, 1:], self.weights[:, 1:]
+        for delay in np.flatnonzero(weights.any(axis=0)) if self.weekdays is None else ():
+            shares = added[:, delay] / np.maximum(totals[:, delay], 1)
+            middle = totals[:, delay] * np.quantile(shares, 0.5, weights=weights[:, delay], method="inverted_cdf")
+            chance = np.sqrt(np.abs(middle) + 1)
+            added[:, delay] = added[:, delay].clip(middle - chance, middle + chance)
+        return added
 
     def design(self) -> tuple[sparse.csr_array, Array]:
         """For the log odds of each cell from delay 1 on, with its coefficients' prior variances."""
@@ -86,7 +98,7 @@ def _hazards(triangle: _Triangle, design: sparse.csr_array, variances: Array) ->
     A logistic regression, whose counts are discounted by how much more than binomially they scatter.
     """
     totals, weights = triangle.so_far[:, 1:].ravel(), triangle.weights[:, 1:].ravel()
-    added = np.clip(triangle.added[:, 1:].ravel(), 0, totals)
+    added = np.clip(triangle.usual.ravel(), 0, totals)
     coefficients, scatter = np.zeros(len(variances)), 1.0
     for _ in range(100):
         odds = design @ coefficients
@@ -140,7 +152,7 @@ def reported_shares(arrivals: pd.DataFrame, dates: pd.DatetimeIndex, now: dt.dat
         return pd.DataFrame()
     design, variances = triangle.design()
     rises, covariance = _hazards(triangle, design, variances)
-    falls = (weights * np.maximum(-triangle.added[:, 1:], 0)).sum(axis=0)
+    falls = (weights * np.maximum(-triangle.usual, 0)).sum(axis=0)
     kept = np.maximum(1 - rises + falls / ((weights * triangle.so_far[:, 1:]).sum(axis=0) + falls + 1), 1e-6)
     logs = np.pad(np.log(kept)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     late = np.flatnonzero(triangle.ages < size - 1)

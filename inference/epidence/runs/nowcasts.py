@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from epidence.posterior.nowcast import Nowcast, nowcast
+from epidence.runs import fitted_paths
 from epidence.runs.result import Result
 
 FILE = "nowcast.csv"
@@ -17,6 +18,5 @@ def nowcasts_of(result: Result) -> dict[str, Nowcast]:
     problem = result.problem
     if not problem.observations.shares:
         return {}
-    values = result.thinned(_DRAWS)
-    paths = problem.draws(values).solve(problem.observations.days)
+    values, paths = result.thinned(_DRAWS), fitted_paths.in_window(result, _DRAWS)
     return nowcast(problem, result.counts, values, paths, np.random.default_rng([result.record["seed"], 4]))
