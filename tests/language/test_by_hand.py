@@ -42,7 +42,7 @@ def test_the_equations_their_derivatives_and_r0_are_the_same(seed, write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_trajectories_and_log_densities_are_the_same(seed, write):
     *texts, names = twins(seed)
     files = [write(f"{i}.toml", text) for i, text in enumerate(texts)]

@@ -77,6 +77,11 @@ def test_one_figure_for_each_level(opened, content, keys):
     assert figures(opened(content, f'tables.x = {{ by = "age", file = "x.csv"{keys} }}')) == [7, 0, 0, 9]
 
 
+def test_a_total_can_settle_the_decimal_mark(opened):
+    content = 'age,people\n0-4,"180,000"\nÜber 80,"820,000"\nTotal,"1,000,000"\n'
+    assert figures(opened(content, 'tables.x = { by = "age", file = "x.csv" }')) == [180_000, 0, 0, 820_000]
+
+
 def test_levels_may_be_numbers_and_come_from_the_file(opened):
     model = opened("ward,1,2\n1,2,1\n2,5,2\n", matrix(), "x @ I", levels='{ file = "x.csv" }')
     assert (model.strata, figures(model)) == ({"age": ("1", "2")}, [2, 1, 5, 2])
@@ -101,6 +106,7 @@ def test_levels_may_be_numbers_and_come_from_the_file(opened):
         (MATRIX + "0-4,1.5,3\n", "line 4: .* a second, different figure"),
         ("age;0-4;Über 80\n0-4;1.500;2\nÜber 80;3;4\n", 'Add decimal = ","'),
         ("age,a,b\na,1,2\nb,3,4\n", "no column holds the levels of age"),
+        ("1,2,3\n4,5,6\n", "2 rows of 3 figures, where the levels need 2 rows of 2"),
         ("", "empty"),
     ],
 )

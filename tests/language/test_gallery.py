@@ -49,6 +49,7 @@ def test_two_strains_feel_the_same_susceptibles(gallery):
 @pytest.mark.parametrize(("name", "r0", "people"), [("wastewater", 1.8, 1e5), ("ebola", 1.9, 2e5)])
 def test_stages_leave_the_final_size(gallery, name, r0, people):
     path = epidence.simulate(gallery / f"{name}.toml", 1500)
+    assert not any("." in column for column in path)
     assert path["S"].iloc[-1] / people == pytest.approx(brentq(lambda s: s - np.exp(-r0 * (1 - s)), 0, 0.9), rel=2e-3)
 
 

@@ -3,6 +3,7 @@
 A file is wide if its header holds the levels of one dimension, and long if every dimension has a column of labels.
 """
 
+import contextlib
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -91,9 +92,16 @@ def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Fi
 
 def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
     """A matrix of just the right size without any label is in the order of the levels."""
-    sizes = [len(dimension.levels) for dimension in dimensions]
-    if sizes != [len(grid.rows), len(grid.rows[0][1])] or not all(is_number(c) for _, row in grid.rows for c in row):
+    sizes, shape = [len(dimension.levels) for dimension in dimensions], [len(grid.rows), len(grid.rows[0][1])]
+    if len(sizes) != 2 or not all(is_number(cell) for _, cells in grid.rows for cell in cells):
         return None
+    if sizes != shape:
+        if any(is_number(level) for dimension in dimensions for level in dimension.levels):
+            return None
+        raise InputError(
+            f"{grid.label} has the wrong shape: {shape[0]} rows of {shape[1]} figures, where the levels need"
+            f" {sizes[0]} rows of {sizes[1]}. Give one row and one column for each"
+        )
     return [
         ((first, second), line, cell)
         for first, (line, cells) in zip(dimensions[0].levels, grid.rows, strict=True)
@@ -189,10 +197,13 @@ def _parsed(grid: Grid, found: Sequence[Found], decimal: str) -> Figures:
 
     @cache
     def mark() -> str:
-        try:
+        with contextlib.suppress(InputError):
             return decimal or measured_decimal_mark(cells, grid.separator, grid.label)
+        try:  # a total may settle it
+            return measured_decimal_mark((c for _, row in grid.rows for c in row), grid.separator, grid.label)
         except InputError as error:
-            raise InputError(f'{str(error).splitlines()[0]} Add decimal = "," or decimal = "."') from None
+            hint = 'Add decimal = "," if 1,500 is one and a half, or decimal = "." if it is fifteen hundred'
+            raise InputError(f"{str(error).splitlines()[0]} {hint}") from None
 
     for levels, line, cell in found:
         if not is_number(cell):
