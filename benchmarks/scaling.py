@@ -16,7 +16,7 @@ from epidence.language.loading import model_from_text
 from epidence.posterior.window import Choices
 from epidence.reporting.tables import to_markdown
 
-CALLS = 200
+CALLS, ROUNDS = 20, 60
 
 
 def by_age(groups: int, every: int | None = None, met: int = 3, delay: bool = False) -> str:
@@ -52,7 +52,7 @@ def by_age(groups: int, every: int | None = None, met: int = 3, delay: bool = Fa
     )
 
 
-def measure(label: str, days: int, groups: int, **options: Any) -> dict[str, object]:
+def measure(label: str, days: int, groups: int, **options: Any) -> dict[str, Any]:
     totals = np.arange(days + 1)
     table = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=days + 1), "confirmed": 50 * totals})
     began = time.perf_counter()
@@ -66,8 +66,7 @@ def measure(label: str, days: int, groups: int, **options: Any) -> dict[str, obj
     problem.target(points[:1], gradient=True)
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    spent = seconds(lambda: problem.target(points, gradient=True), 15) / CALLS
-    return {"model": label, "µs": 1e6 * spent, "kB": memory / 1e3, "compiled in, s": compiling}
+    return {"model": label, "µs": lambda: problem.target(points, True), "kB": memory / 1e3, "compiled in, s": compiling}
 
 
 def main() -> None:
@@ -86,7 +85,9 @@ def main() -> None:
             measure("200 groups (1,000 compartments)", 100, 200),
             measure("the same, deaths after a gamma delay", 100, 200, delay=True),
         ]
-    table = pd.DataFrame(rows)
+    # The models take turns, so that a slow spell of the machine falls on all alike.
+    times = np.min([[seconds(row["µs"], 1) for row in rows] for _ in range(ROUNDS)], axis=0)
+    table = pd.DataFrame(rows).assign(**{"µs": 1e6 * times / CALLS})
     print(to_markdown(table.assign(time=table["µs"] / table["µs"][0], memory=table["kB"] / table["kB"][0])))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tomli_w
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from epidence.analyses.outcomes import over
@@ -139,6 +140,38 @@ def test_levels_that_each_hold_everyone_are_flagged():
     model = model_from_text(SIR + '\n[strata]\nplace = ["a", "b"]')
     assert "2 times the population" in at_point(model).assumptions(5)[0]
     assert not at_point("seir-patches").assumptions(5)
+
+
+@pytest.mark.parametrize("groups", [23, 70])
+def test_a_ring_of_contacts_has_its_matrix_exponential(groups):
+    rng, names = np.random.default_rng(groups), [f"g{i}" for i in range(groups)]
+    contacts = rng.uniform(0.1, 0.3, (groups, groups)) * (
+        (np.arange(groups) - np.arange(groups)[:, None] + 1) % groups < 3
+    )
+    content = {
+        "compartments": ["S", "I"],
+        "infected": ["I"],
+        "strata": {"group": names},
+        "tables": {"contacts": {"by": ["group", "group"], "values": contacts.tolist()}},
+        "flows": {
+            "infection": {"from": "S", "to": "I", "rate": "contacts @ I / 1e15"},
+            "recovery": {"from": "I", "rate": "gamma"},
+        },
+        "parameters": {"gamma": {"by": "group", "value": (gamma := rng.uniform(0.3, 0.6, groups)).tolist()}},
+        "initial": {"S": 1e15, "I": 1},
+        "observe": {"confirmed": {"flows": ["recovery"]}},
+    }
+    draws = at_point(model_from_text(tomli_w.dumps(content)))
+    kernel = kernel_for(draws.model)
+    (constants,), (daily,) = draws.inputs(kernel, 3)
+
+    def recoveries(gamma):
+        return expm(3 * np.block([[contacts - np.diag(gamma), np.zeros((groups, 1))], [gamma, 0]]))[-1, :-1].sum()
+
+    weights, shift = np.ones((4, 1)) * [1, 0], rng.normal(size=groups)
+    assert kernel.solve(constants, daily, 16)[1][:, 0].sum() == pytest.approx(recoveries(gamma), rel=1e-7)
+    slope = (recoveries(gamma + 1e-5 * shift) - recoveries(gamma - 1e-5 * shift)) / 2e-5
+    assert kernel.pullback(constants, daily, 16, weights)[0] @ shift == pytest.approx(slope, rel=1e-6)
 
 
 def test_loops_steer_as_lines_do():

@@ -9,7 +9,7 @@ from epidence.language.calculus import pullback
 from epidence.language.expression import ZERO, Node, fold, ordered, symbol, symbols
 from epidence.solver.loops.grouping import FRAME, RESULT, TABLE, Block, Grouper, Product, Vector
 from epidence.solver.loops.instructions import REGISTER, Code
-from epidence.solver.loops.matrices import Matrix
+from epidence.solver.loops.matrices import Matrix, matrix
 
 type Formulas = Sequence[tuple[Vector, Node]]
 type Areas = Mapping[str, Any]
@@ -64,15 +64,7 @@ class Emitter:
 
     def _matrix(self, product: Product, transposed: bool) -> Matrix:
         if (key := (id(product), transposed)) not in self._matrices:
-            rows, source = product.rows, product.source
-            if transposed:
-                # Nothing reads the twins of a longer vector, so their derivatives are 0.
-                columns: list[dict[int, Node]] = [{} for _ in range(source.registers * WIDTH)]
-                for i, row in enumerate(rows if product.target.size == 1 else rows[: product.target.size]):
-                    for j, weight in row.items():
-                        columns[j][i] = weight
-                rows, source = tuple(columns), product.target
-            self._matrices[key] = Matrix(self.grouper, rows, source)
+            self._matrices[key] = matrix(self.grouper, product.rows, product.source, product.target, transposed)
         return self._matrices[key]
 
     def _is_estimable(self, nodes: Sequence[Node]) -> bool:
