@@ -9,13 +9,13 @@ from scipy.sparse.csgraph import connected_components
 from epidence.language.calculus import driving
 from epidence.language.expression import ONE, ZERO, Node, evaluate, symbols
 from epidence.language.model import Flow, Model
-from epidence.language.structure.network import Network, emptied
+from epidence.language.structure.network import Network, emptied, reach
 from epidence.quantities.draws import Draws
 from epidence.solver.kernel import Array
 
 SHARE, FATALITY, CASE_FATALITY = "share_confirmed", "infection_fatality_ratio", "case_fatality_ratio"
 
-_BLOCK = 4_000_000
+_BLOCK, _OUTSIDE = 4_000_000, ":outside"
 
 
 def fates(draws: Draws, state: Mapping[str, Array], day: int) -> tuple[dict[str, Array], dict[str, str]]:
@@ -43,6 +43,10 @@ def fates(draws: Draws, state: Mapping[str, Array], day: int) -> tuple[dict[str,
         found[SHARE] = reported["confirmed"]
     if FATALITY in needs and (fatal := fatal_flows(model)) is not None:
         found[FATALITY] = sum((passes[name] for name in fatal if name in passes), np.zeros(len(draws)))
+    elif FATALITY in needs and _among_the_living(model):
+        doubts[FATALITY] = (
+            "deaths is a fraction of a flow that survivors take too, so the flows do not show how many die unreported"
+        )
     elif FATALITY in needs:
         doubts[FATALITY] = "deaths counts a tally, and the flows do not show what share of all deaths enters it"
     if CASE_FATALITY in needs:
@@ -137,6 +141,8 @@ def fatal_flows(model: Model) -> list[str] | None:
     ]
     if tallied:
         return _tallied(model, tallied)
+    if _among_the_living(model):
+        return None
     natural = {flow.rate for flow in model.flows if flow.source in structure.susceptible and flow.target in model.dead}
     return [
         flow.name
@@ -144,6 +150,27 @@ def fatal_flows(model: Model) -> list[str] | None:
         if flow.source not in model.dead
         and (flow.name in listed or (flow.target in model.dead and flow.rate not in natural))
     ]
+
+
+def _among_the_living(model: Model) -> bool:
+    """Is `deaths` a fraction of a flow that does not kill, such as infections times a fatality ratio?
+
+    It is if every infection passes through it, or if those who do go on to where the others are.
+    """
+    structure, listed = model.structure, _shares(model, "deaths")
+    counted = [flow for flow in model.flows if flow.name in listed]
+    if set(listed.values()) == {ONE} or any((flow.source or flow.target) in structure.products for flow in counted):
+        return False
+    infections = [flow for flow in model.flows if flow.name in structure.infections]
+    natural = {flow.rate for flow in model.flows if flow.source in structure.susceptible and not flow.infection}
+    # The outside is one more place to go. A rate that the susceptible share may also be that of a fatal flow.
+    course = [f for f in model.flows if f.source and not f.infection and (f.rate not in natural or f.name in listed)]
+    spared = [(flow.source, flow.target or _OUTSIDE) for flow in course if flow.name not in listed]
+    others = reach([str(flow.target) for flow in infections if flow.name not in listed], spared)
+    at_risk = reach([str(flow.source) for flow in counted], [(flow.target, flow.source) for flow in course])
+    after = reach([flow.target for flow in counted if flow.target], spared) - {_OUTSIDE}
+    dying = {flow.target for flow in counted if flow.target not in {source for source, _ in spared}}
+    return any(flow in infections for flow in counted) or others <= at_risk or bool(after & others - dying)
 
 
 def _tallied(model: Model, listed: list[Flow]) -> list[str] | None:
