@@ -23,6 +23,7 @@ _PRIOR_DRAWS, _POWER = 2000, 1.01
 _STEERED_DRAWS = 400
 # Among more parameters, the search for combinations leaves out those of single levels.
 _MOST_COMBINED = 40
+_SOLVER_ERROR = 1e-4
 _LEARNED, _NEAR_BOUND, _PRESSED = 0.5, 1 / 4, 2 / 3
 # In prior sd, as normal scores. Under the priors, a truth lies beyond these 2.4% and 0.27% of the time.
 _FAR, _EXTREME, _EXTREME_SHARE = 2.25, 3.0, 0.15
@@ -59,6 +60,8 @@ def lessons(result: Result) -> Lessons:
         prior, unknown = _from_priors(result), [*scalars, *problem.unknowns.members]
     stored = {name: result.flat(name) for name in prior if result.holds(name)}
     posterior = {name: x for name, x in stored.items() if varies(x) and np.isfinite(x).all()}
+    # A derived number that no unknown moves still differs between draws by the solver's error.
+    posterior = {name: x for name, x in posterior.items() if name in unknown or _moves(np.r_[x, prior[name]])}
     scores = problem.unknowns.scores(result.values) if result.values else np.zeros((len(result.draws), 0))
     own = dict(zip(scalars, scores.T, strict=False))
     added = sum(result.flat(name, "log_prior") for name in result.record.get("pymc", {}).get("parameters", ()))
@@ -95,6 +98,11 @@ def lessons(result: Result) -> Lessons:
     rates = {name: x for name, x in posterior.items() if name in unknown and name not in shapes}
     few = {name: x for name, x in rates.items() if len(rates) <= _MOST_COMBINED or name not in result.by_level}
     return Lessons(table, _combinations(few, prior), _trade_offs(rates), prior, posterior)
+
+
+def _moves(draws: Array) -> bool:
+    finite = draws[np.isfinite(draws)]
+    return bool(np.ptp(finite) > _SOLVER_ERROR * np.abs(finite).max())
 
 
 def _from_priors(result: Result) -> dict[str, Array]:

@@ -158,6 +158,7 @@ def fit(
     set: Mapping[str, float | str] | None = None,
     priors: Mapping[str, str] | None = None,
     vary: str | Sequence[str] = (),
+    memory: str | None = None,
     dynamics: str = "deterministic",
     sampler: str = "nuts",
     draws: int = 1000,
@@ -185,6 +186,7 @@ def fit(
         set: Parameters to fix, as numbers or expressions.
         priors: Priors by parameter, as in {"beta": "Gamma(2, 4)"}.
         vary: Rates that may change over time, each as a random walk.
+        memory: "caputo", "caputo-fabrizio" or "atangana-baleanu". Its order is estimated, as memory_order.
         dynamics: "deterministic", or "stochastic", in which whole people move at random. It suits small counts.
         sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.

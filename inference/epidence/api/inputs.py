@@ -46,6 +46,7 @@ class Changes:
     priors: Mapping[str, str] | None = None
     vary: Sequence[str] = ()
     disease: str | None = None
+    memory: str | None = None
 
 
 def open_source(data: Data | None, models: Sequence[Model] = (), **reading: Unpack[Reading]) -> Source:
@@ -68,7 +69,7 @@ def _measure(series: Series) -> Measure:
 
 def open_model(model: PathLike, changes: Changes | None = None) -> Model:
     changes = changes or Changes()
-    return changed(load_model(model), changes.set, changes.priors, changes.vary, changes.disease)
+    return changed(load_model(model), changes.set, changes.priors, changes.vary, changes.disease, changes.memory)
 
 
 def open_problem(

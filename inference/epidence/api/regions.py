@@ -64,6 +64,7 @@ def fit_regions(
     set: Mapping[str, float | str] | None = None,
     priors: Mapping[str, str] | None = None,
     vary: str | Sequence[str] = (),
+    memory: str | None = None,
     sampler: str = "nuts",
     draws: int = 1000,
     max_minutes: float | None = None,
@@ -91,6 +92,7 @@ def fit_regions(
         set: Parameters to fix, as numbers or expressions.
         priors: Priors by parameter, as in {"beta": "Gamma(2, 4)"}.
         vary: Rates that may change over time, each as a random walk.
+        memory: "caputo", "caputo-fabrizio" or "atangana-baleanu". Its order is estimated, as memory_order.
         sampler: "nuts"; "smc", which is slower but copes with several modes; or "nutpie", to check our NUTS against.
         draws: Draws a chain to begin with, or particles a run.
         max_minutes: Stop each region's fit by then, and keep the draws that there are. By default, no limit.

@@ -32,6 +32,7 @@ def fit(
     window: g.Window,
     changes: g.Changes,
     vary: o.Vary = None,
+    memory: o.Memory = None,
     likelihood: Annotated[
         str | None, Option(metavar="increments|totals", help="totals is only for reproducing papers.")
     ] = None,
@@ -55,7 +56,7 @@ def fit(
 ) -> None:
     """Fit a model to data: the posterior, a verdict and a report."""
     settings: g.Keywords = window | changes | reading | {"seed": seed}
-    sampling |= {"vary": vary or (), "likelihood": likelihood, "max_minutes": max_minutes}
+    sampling |= {"vary": vary or (), "memory": memory, "likelihood": likelihood, "max_minutes": max_minutes}
     if dynamics != "deterministic":
         if by_region or method != "bayes":
             raise InputError(
@@ -75,6 +76,8 @@ def fit(
     if cluster["workers"] is not None or cluster["scheduler"]:
         raise InputError("--workers and --scheduler share out regions. Add --by-region, or leave them out.")
     if method == "least-squares":
+        if memory:
+            raise InputError("Least squares takes no --memory. Put a [memory] section in the model's file.")
         if vary or prior_only or likelihood or max_minutes is not None or sampling["sampler"] != "nuts":
             raise InputError("Least squares has no sampler, time limit, likelihood or varying rate. Leave those out.")
         return printing.finish(epidence.least_squares(model, data, **settings), as_json, out, force)

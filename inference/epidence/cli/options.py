@@ -40,6 +40,10 @@ Prior = Annotated[
     list[str] | None, Option(metavar="NAME=DIST", help='Give a parameter a prior, as in "beta=Gamma(2, 4)".')
 ]
 Vary = Annotated[list[str] | None, Option(metavar="NAME", help="Let a rate change over time, as a random walk.")]
+Memory = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Add memory and estimate its order: caputo, caputo-fabrizio or atangana-baleanu."),
+]
 Sampler = Annotated[
     str,
     Option(

@@ -68,7 +68,9 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
     other = second if leader == best else best
     gap, error = -ranked[f"{key}_diff"][other], ranked[f"{key}_diff_se"][other]
     size = f"by {gap:.1f} ± {error:.1f}" + (", which is within its error" if gap < 2 * error else "")
-    if leader == best:
+    if leader == best and gap < 2 * error:
+        lines = [f"{method} cannot separate them: {best} leads {other} {size}."]
+    elif leader == best:
         lines = [f"{method} agrees: {best} leads {other} {size}."]
     else:
         lines = [f"The methods disagree. {method} puts {leader} ahead of {best}, {size}."]

@@ -13,6 +13,7 @@ import xarray as xr
 from epidence.language.priors import Array
 from epidence.posterior import predictive
 from epidence.posterior.as_density import Sample
+from epidence.posterior.falling import memory_flags
 from epidence.posterior.problem import Problem
 from epidence.posterior.unknowns import trace_name
 from epidence.quantities import derived, reproduction
@@ -103,7 +104,10 @@ def assemble(
         **({"pymc": dict(added.record)} if added.record else {}),
         "fit_checks": [dataclasses.asdict(check) for check in (*checks, *added.checks)],
         "conditions": derived.conditions(draws),
-        "flags": derived.outside_window(draws, days) | left_out | derived.forgotten_cases(draws),
+        "flags": derived.outside_window(draws, days)
+        | left_out
+        | derived.forgotten_cases(draws)
+        | memory_flags(problem, seed),
         "versions": {name: version(name) for name in _LIBRARIES},
     }
     summary = _summary(_by_chain(by_draw["posterior"], shape), list(numbers))
@@ -176,7 +180,7 @@ def _summary(posterior: Mapping[str, Array], derived_names: list[str]) -> pd.Dat
         scalars |= {name: array} if array.ndim == 2 else {f"{name}[{i}]": array[:, :, i] for i in range(array.shape[2])}
     mixing = convergence(scalars)
     times = {}
-    for end in ("start", "end"):
+    for end in ("start", "end") if "growth_rate_end" in derived_names else ():
         growth = scalars[f"growth_rate_{end}"]
         for kind, sign in (("doubling", 1), ("halving", -1))[: 1 + (np.median(growth) < 0)]:
             times[f"{kind}_time_{end}"] = np.where(
