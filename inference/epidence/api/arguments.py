@@ -142,6 +142,10 @@ def _days(value: Any) -> Any:
     return _either(_when, _many(_when))(_only(value, not isinstance(value, Mapping)))
 
 
+def _labels(value: Any) -> Any:
+    return _many(_label)(_only(value, not isinstance(value, Mapping)))
+
+
 def _setting(value: Any) -> Any:
     return _mapping(lambda one: one)(value) if isinstance(value, Mapping) else value
 
@@ -183,7 +187,7 @@ RULES = {
     **_rules(_text, "text", peak_of='"I"', figures='"svg"', tables='"csv"', date_format='"day-first"', decimal='","'),
     **_rules(_text, "a disease's name", disease='"covid-19"'),
     **_rules(_text, "text", dynamics='"stochastic"', target='"wk inc flu hosp"', as_of='"as_of"'),
-    **_rules(_either(_label, _many(_label)), "a region or a list of regions", True, regions='["06", "13"]'),
+    **_rules(_either(_label, _labels), "a region or a list of regions", True, regions='["06", "13"]'),
     **_rules(_label, "text", region='"Lagos"', sheet='"Cases"', location='"NG"'),
     **_rules(
         lambda value: value if hasattr(value, "scheduler_address") else _text(value),

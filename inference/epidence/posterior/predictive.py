@@ -58,11 +58,6 @@ def scatter_of(problem: Problem, values: Mapping[str, Array], series: str) -> di
     return shapes | problem.observations.given(series)
 
 
-def dispersion_of(problem: Problem, values: Mapping[str, Array], series: str) -> Array:
-    """As [draw]."""
-    return scatter_of(problem, values, series)["dispersion"][:, 0]
-
-
 def _by_series(
     problem: Problem, values: Mapping[str, Array], means: Array
 ) -> Iterator[tuple[Distribution, Array, Array, Scatter]]:

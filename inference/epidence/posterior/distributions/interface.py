@@ -63,10 +63,6 @@ class Distribution(ABC):
     def draw(self, means: Array, scatter: Scatter, rng: np.random.Generator) -> Array:
         """A report for each mean, or NaN where that is NaN."""
 
-    def simulate(self, means: Array, dispersion: Array, rng: np.random.Generator) -> Array:
-        """`draw`, for the negative binomial."""
-        return self.draw(means, {"dispersion": dispersion}, rng)
-
     @abstractmethod
     def below_and_up_to(self, observed: Array, means: Array, scatter: Scatter) -> tuple[Array, Array]:
         """The distribution function just under each report, and at it. They differ only for counts."""
