@@ -182,4 +182,7 @@ def _retry(
         draws = wanted if kinds.keys() & {"ess", "r_hat"} else have
         step = walks.step_size * 0.5 if "divergences" in kinds else settings.max_step_size
         return dataclasses.replace(settings, draws=draws, max_step_size=step, tune=settings.tune + 50), None
-    return dataclasses.replace(settings, draws=wanted - have, tune=0), walks
+    if slow := "ess" in kinds and party.density.blocks:  # its chains have gone further than the pilots did
+        party.explored = [walks.flat]
+        party.relearn(400, 4000)
+    return dataclasses.replace(settings, draws=wanted - have, tune=Settings.tune if slow else 0), walks
