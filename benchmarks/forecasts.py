@@ -3,7 +3,7 @@
     python benchmarks/forecasts.py DATA KEPT SET...
 
 DATA holds flu/versions.csv, flu/scores.csv, countries/, countries-population.csv and germany/admissions-by-delay.csv,
-as that page describes. KEPT is a folder for the fits.
+for the sets that page lists. KEPT is a folder for the fits.
 """
 
 import datetime as dt

@@ -30,6 +30,8 @@ _MEMORY, _SILENCE, _BY_WEEKDAY, _MOST_FACTORS = 5, 14, 14, 8
 _NEGLIGIBLE = 2e-3
 # The share of a period's own error that it has in common with those around it.
 _COMMON = 0.5
+# Errors ahead are larger than those that the regression leaves: by this much, on Germany's admissions in spring 2021.
+_AHEAD = 1.35
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def reported_shares(arrivals: pd.DataFrame, dates: pd.DatetimeIndex, now: dt.dat
     kept = np.maximum(1 - rises + falls / ((weights * triangle.so_far[:, 1:]).sum(axis=0) + falls + 1), 1e-6)
     logs = np.pad(np.log(kept)[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
     late = np.flatnonzero(triangle.ages < size - 1)
-    ages, own = triangle.ages[late], _own_errors(triangle, logs)[triangle.ages[late]]
+    ages, own = triangle.ages[late], _AHEAD * _own_errors(triangle, logs)[triangle.ages[late]]
     pulls = (rises * (1 - rises) / kept)[late] * (np.arange(size - 1) >= ages[:, None])
     slopes = np.array([design[i * (size - 1) : (i + 1) * (size - 1)].T @ pulls[i] for i in late]).reshape(
         len(late), len(variances)
