@@ -71,7 +71,7 @@ def test_levels_that_differ_are_named_on_both_sides():
 
 def test_the_hint_for_places_that_the_model_lacks_gets_further():
     table, strata = long(dict(zip("ABC", CASES.values(), strict=True)), "state"), {"place": ("A", "B")}
-    with pytest.raises(InputError, match=r'Only in the data: C.\n.*--where "state=A\|B"'):
+    with pytest.raises(InputError, match=r'Only in the data: C.\n.*\n.*--where "state=A\|B"'):
         by(table, strata)
     assert last(by(table, strata, where={"state": "A|B"}))["confirmed[B]"] == CASES["15-64"].sum()
 
@@ -102,3 +102,9 @@ def test_a_models_own_series_are_not_the_cases_of_places(names, others):
     table = pd.DataFrame({"date": DATES} | dict(zip(names, CASES.values(), strict=False)) | dict.fromkeys(others, 1))
     counts = Source(table, Request(wanted=dict.fromkeys(names, False))).counts()
     assert last(counts) == {names[0]: CASES["0-14"].sum(), names[1]: CASES["15-64"].sum()}
+
+
+def test_bands_that_differ_under_any_header_quote_their_first_line(write):
+    path = write("ages.csv", long(CASES, "group").to_csv(index=False))
+    with pytest.raises(InputError, match=r"line 14: .*Only in the data: 15-64, 65\+.\n    2021-03-01,15-64,"):
+        by(path, {"age": ("0-14", "15-59", "60+")})

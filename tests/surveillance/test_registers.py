@@ -92,3 +92,20 @@ def test_a_line_lists_days_to_hospital_are_no_series(read):
 def test_a_line_list_by_week_gives_weekly_counts(read):
     table = read({"id": range(8), "year": 2023, "week": [1, 1, 2, 4, 5, 5, 5, 6], "sex": "F"})
     assert table["confirmed"].tolist() == [2, 3, 3, 4, 7, 8]
+
+
+PEOPLE = {"ID": range(12), "EDAD": 30, "FECHA_SINTOMAS": DAYS[:4].repeat([1, 2, 5, 4])}
+
+
+def test_a_coded_status_is_never_passed_over(read):
+    table = read(PEOPLE | {"ESTATUS_CASO": [1, 2, 3] * 4, "DEFUNCION": [2] * 11 + [1]})
+    assert (last(table), '"DEFUNCION" marks them' in said(table)) == (4, True)
+    with pytest.raises(InputError, match='differ in "case_status": 1, 2, 3'):
+        read(PEOPLE | {"case_status": [1, 2, 3] * 4})
+    assert last(read(PEOPLE | {"case_status": ["home", "ward", "home"] * 4})) == 12
+
+
+def test_dates_of_birth_show_a_register_whatever_its_codes_are_called(read):
+    dates = {"dt_notificacao": DAYS[:12], "dt_diagnostico_sintoma": DAYS[:12], "dt_nascimento": "1980-05-17"}
+    codes = {"tp_sexo": "F", "co_uf_hospital": 26, "tp_classificacao_final": [13, 13, 5] * 4}
+    assert last(read(dates | codes)) == 8

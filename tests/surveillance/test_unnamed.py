@@ -96,3 +96,41 @@ def test_a_small_count_that_is_given_as_a_range_is_missing(read):
 def test_numbered_administrative_levels_are_places(read):
     blocks = [{"date": DAYS, "administrative_area_level_2": name, "confirmed": n} for name, n in (("X", A), ("Y", B))]
     assert last(read(*blocks, region="Y")) == B.sum()
+
+
+def test_columns_of_ages_add_up_within_a_column_of_places(read):
+    blocks = [
+        {"date": DAYS, "country": name, "age_0_19": B, "age_20_64": n, "age_65+": C} for name, n in (("X", A), ("Y", B))
+    ]
+    assert last(read(*blocks, name="deaths.csv", region="X"), "deaths") == (A + B + C).sum()
+
+
+def test_lengths_of_time_and_a_column_called_data_are_no_dates(read):
+    table = read({"Year": range(2001, 2009), "Cases": [9, 2, 7, 1, 8, 3, 6, 2], "Days": [6, 40, 3, 19, 7, 90, 2, 33]})
+    assert (table["date"][0].year, last(table)) == (2001, 38)
+    with pytest.raises(InputError, match="no column holds dates"):
+        read({"province": list("aabbccddeeff"), "sex": "F", "data": A[:12] * np.resize([1, 9], 12)})
+
+
+def test_a_japanese_line_list(read):
+    people = {
+        "No": range(12),
+        "全国地方公共団体コード": 150002,
+        "公表_年月日": DAYS[:6].repeat(2),
+        "患者_性別": list("男女男男女男女女男男男女"),
+    }
+    assert last(read(people | {"患者_退院済フラグ": ""})) == 12
+
+
+def test_counts_that_are_named_for_their_kind_of_date(read):
+    columns = {"date": DAYS, "onset_dt": B, "report_dt": A, "death_dt": C}
+    with pytest.raises(InputError, match='may be any of "onset_dt", "report_dt"'):
+        read(columns)
+    table = read(columns, columns={"confirmed": "report_dt"})
+    assert (last(table), last(table, "deaths")) == (A.sum(), C.sum())
+
+
+def test_two_reports_of_a_day_count_twice_in_every_series_if_they_differ_in_one(read):
+    links = [f"http://example.org/{i}" for i in range(31)]
+    table = read({"date": [*DAYS, DAYS[9]], "new cases": [*A, 1], "new deaths": 1, "from": links})
+    assert (last(table), last(table, "deaths")) == (A.sum() + 1, 31)

@@ -292,6 +292,8 @@ class Assembly:
         records = pd.DataFrame({"cell": cell, "value": self.values})
         if self.account.separate and kind == "per-period":
             return rows, records.groupby("cell")["value"].sum(min_count=1).to_numpy()
+        if self.column.contents is not None and kind == "per-period":
+            records["contents"] = self.column.contents  # two reports of one death each, but of different cases
         figures = records.drop_duplicates().groupby("cell")["value"]
         repeated = pd.DatetimeIndex(np.unique(dates[days[rows[sizes > 1]]]))
         conflicts = np.bincount(self.part[rows], figures.count().to_numpy() > 1).max()

@@ -38,6 +38,7 @@ class Column:
     Those that behave as deaths do are `like_deaths`. `surplus` dates stand for a week 53 that the calendar lacks.
     `trials` are the cells of the columns that a model names so. The `table` is kept where an error may quote it.
     Records may have dates on which they were `reported`, and be known to be `restated` versions of one figure.
+    Where rows share a date, their `contents` are equal if the figures of all their series are.
     In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
     """
 
@@ -66,6 +67,7 @@ class Column:
     table: Table | None = None
     reported: np.ndarray | None = None
     restated: bool = False
+    contents: np.ndarray | None = None
 
     @property
     def separator(self) -> str:
@@ -84,6 +86,7 @@ class Column:
             population=None if self.population is None else self.population[rows],
             silent=None if self.silent is None else self.silent[rows],
             variants=tuple(dataclasses.replace(variant, cells=variant.cells[rows]) for variant in self.variants),
+            contents=None if self.contents is None else self.contents[rows],
             reported=None if self.reported is None else self.reported[rows],
             trials={name: cells[rows] for name, cells in self.trials.items()},
         )
@@ -98,6 +101,7 @@ class Column:
             cells=np.concatenate(cells),
             dimensions=(*repeated.dimensions, across),
             population=None,
+            contents=repeated.contents if len(cells) == 1 else None,
             trials=repeated.trials if len(cells) == 1 else {},
         )
 

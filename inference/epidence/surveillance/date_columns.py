@@ -52,7 +52,10 @@ def candidates(table: Table, request: Request) -> list[When]:
     """The ways to date the rows, the likeliest first. Empty if dates do not run down."""
     header = table.header
     published = publication_position(table, request)
-    roles = ["" if i == published else vocabulary.time_role(name) for i, name in enumerate(header)]
+    roles = [
+        "" if i == published or counts_by_date(table, i) else vocabulary.time_role(name)
+        for i, name in enumerate(header)
+    ]
 
     def first(role: str, test: Callable[[str], bool], among: Sequence[str] = ()) -> int | None:
         named = (i for i in range(len(roles)) if roles[i] == role or roles[i] in among)
@@ -94,7 +97,9 @@ def candidates(table: Table, request: Request) -> list[When]:
     units = ("date", "day", "week", "fortnight", "month", "year")
     named = [i for role in units for i in range(len(roles)) if roles[i] == role]
     named = [i for i in named if i not in spelt and headers.mostly(table, i, has_figure, empty=not spelt)]
-    named.sort(key=lambda i: _is_sparse([row[i] for row in table.sample]))
+    # In English, "data" heads the figures. And "days" that go up and down at random are lengths of time.
+    named = [i for i in named if header[i].lower() != "data" or not _is_jumbled([row[i] for row in table.sample])]
+    named.sort(key=lambda i: _is_sparse(cells := [row[i] for row in table.sample]) or _is_jumbled(cells))
     named = named or ([] if spelt or month is None else [month])
     named = named or [i for i in range(min(len(roles), 3)) if not spelt and headers.mostly(table, i, lacks_year)]
     # A week or month with its year beats a load time. A bare counter, or a year alone, does not.
@@ -105,6 +110,16 @@ def candidates(table: Table, request: Request) -> list[When]:
         *(when for when in joined if len(when.positions) < 3),
         *(When((i,)) for i in (*(full[:1] if spelt else ()), *loads, *named[:1])),
     ][:6]
+
+
+def counts_by_date(table: Table, position: int) -> bool:
+    """Whether a column that is named as a date of events holds their counts, beside a column of real dates."""
+    name = table.header[position]
+    if vocabulary.time_role(name) != "date" or not vocabulary.counted_by_date(name):
+        return False
+    dates = [text_of(row[0]) for row in table.sample]
+    small = headers.mostly(table, position, lambda cell: bool(re.fullmatch(r"\d{1,4}(\.0)?", text_of(cell))), share=0.9)
+    return small and len(set(dates)) > 0.9 * len(dates) and headers.mostly(table, 0, looks_like_date)
 
 
 def publication_position(table: Table, request: Request) -> int | None:
@@ -124,6 +139,11 @@ def publication_dates(table: Table, request: Request, position: int, cells: Cell
     found = timing(table, request, When((position,)), cells, events.written)
     moved = None if found.ends or not found.dated else periods.period_ends(found.dates, name, None)
     return moved[0] if moved else found.dates
+
+
+def _is_jumbled(cells: Sequence[object]) -> bool:
+    steps = np.diff([int(text) for text in map(text_of, cells) if text.isdecimal() and len(text) < 5])
+    return len(steps) > 3 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25 and np.mean(np.abs(steps) == 1) < 0.5
 
 
 def _is_sparse(cells: Sequence[object] | np.ndarray) -> bool:

@@ -167,7 +167,7 @@ def month_end(text: str, bare: bool = False) -> dt.date | None:
 
 
 def is_year_or_quarter(text: str) -> bool:
-    return bool(re.fullmatch(r"(18|19|20)\d\d([- ]?Q[1-4])?", text))
+    return bool(re.fullmatch(r"(18|19|20)\d\d([- ]?Q[1-4]|-(18|19|20)\d\d)?", text))
 
 
 def without_clock(cell: Any) -> str:

@@ -26,6 +26,8 @@ class DatesDown:
         self.table, self.series, self.request, self.header = table, series, table.request, table.header
         trials = {i for name, i in table.trials.items() if name not in self.request.wanted}
         self.names = {i: self.header[i] for i in table.numeric if self.header[i] and i not in trials}
+        self.dated = [i for i in self.names if i not in table.stated and date_columns.counts_by_date(table.table, i)]
+        self.names |= {i: vocabulary.counted_by_date(self.header[i]) for i in self.dated}
         self.continuous = self.request.measure(series or "").continuous
         if (about := headers.series_of_table(table.table)) and about.series == "hospitalised":
             # In a table about hospitals, "new in" and "total in" need say no more.
@@ -39,7 +41,7 @@ class DatesDown:
 
     def columns(self) -> list[Column]:
         table, header = self.table, self.header
-        splits = compounds({i: name for i, name in self.names.items() if i not in self.rates})
+        splits = compounds({i: name for i, name in self.names.items() if i not in (*self.rates, *self.dated)})
         misleading = _misleading(splits, header) - table.stated
         misleading |= {i for i in self.rates - table.stated if vocabulary.may_be_rate(header[i])}
         names = {i: name for i, name in self.names.items() if i not in misleading}
@@ -94,7 +96,8 @@ class DatesDown:
         mixed = len(self.rates & set(counts)) >= 0.15 * len(counts) and not set(counts) <= self.rates
         mixed |= set(counts) <= self.rates and not self.series and self._are_rates(counts)
         mixed |= sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
-        if len(counts) > 1 and not (self.placed or subjects or unconfirmed or mixed):
+        placed = self.placed and not strata.are_strata([header[i] for i in counts])
+        if len(counts) > 1 and not (placed or subjects or unconfirmed or mixed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
 
@@ -158,7 +161,10 @@ class DatesDown:
             times = [i for i in table.times if i not in timing.when.positions]
             table.load(more := [*times, *codes][:_MOST_SPARE])
             found = [table.dimension(i).take(keep) for i in more if i not in times or self._is_second_date(i)]
-            whole = dataclasses.replace(whole, dimensions=(*whole.dimensions, *found))
+            figures = combined(
+                np.zeros(len(key), np.int64), [table.dimension(i).take(keep) for i in used[:_MOST_SPARE]]
+            )
+            whole = dataclasses.replace(whole, dimensions=(*whole.dimensions, *found), contents=figures)
         texts = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
         notes = headers.not_used(self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
         spare = [self.header[i] for i in unused if i in self.names and self._may_count(i) and i not in self.rates]
@@ -251,7 +257,7 @@ class DatesDown:
             whole_place = next((s for s in family.values() if vocabulary.is_whole(s.place)), None)
             if series not in chosen and whole_place:
                 chosen[series] = Chosen(whole_place.position, whole_place.meaning.marker)
-        headers.settle(choice, self.names, self.request, self.table.table.label)
+        headers.settle(choice, {i: header[i] for i in self.names}, self.request, self.table.table.label)
         if self.series and len({*chosen, *families}) == 1:
             chosen = dict(zip([self.series], chosen.values(), strict=False))
             families = dict(zip([self.series], families.values(), strict=False))

@@ -30,7 +30,7 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
             column,
             notes=(*column.notes, *notes),
             findings=(*findings, *column.findings),
-            table=None if request.measure(column.series).is_count else table,
+            table=None if request.measure(column.series).is_count and not request.strata else table,
         )
         for column in columns
     ]

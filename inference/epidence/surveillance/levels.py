@@ -50,7 +50,10 @@ def _dimension(column: Column, stratum: str, request: Request) -> Dimension | No
     shared = [len(set(_matched(d, levels).tolist()) - {-1}) for d in texts]
     if shared and 2 * max(shared) >= len(levels):
         return texts[int(np.argmax(shared))]
-    return None if at is None else column.dimensions[at]
+    if at is not None:
+        return column.dimensions[at]
+    # Bands of age are the model's ages, though they be cut elsewhere.
+    return next((d for d in texts if all(any(map(strata.band, names)) for names in (levels, d.present))), None)
 
 
 def _matched(dimension: Dimension, levels: Sequence[str]) -> np.ndarray:
@@ -127,9 +130,11 @@ def _checked(assembly: Assembly, dimension: Dimension, stratum: str, levels: Seq
         only = " ".join(f"Only in {side}: {listing(names)}." for side, names in sides if names)
         shared = "|".join(dimension.names[code] for code in present if matched[code] >= 0)
         keep = f'--region "{shared}"' if dimension.headers else f'--where "{dimension.header}={shared}"'
+        line = int(column.lines[dimension.rows_of(extra[0]).argmax()]) if extra and not dimension.headers else 0
+        place, quote = (f", {column.unit} {line}", column.quotes([line]).get(line, "")) if line else ("", "")
         raise InputError(
-            f'{column.label}: for {assembly.name}, the levels under "{dimension.header}" differ from those of'
-            f" {stratum} in the model. {only}\nMake them the same under [strata] and in the file"
+            f'{column.label}{place}: for {assembly.name}, the levels under "{dimension.header}" differ from those of'
+            f" {stratum} in the model. {only}{quote}\nMake them the same under [strata] and in the file"
             + (f", or read only the model's with {keep}." if not lacking else ".")
         )
     if totals:

@@ -3,28 +3,34 @@
 import dataclasses
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from epidence.errors import InputError, listing
 from epidence.surveillance import date_columns, headers, numbering, vocabulary
-from epidence.surveillance.cells import is_no_date, text_of
+from epidence.surveillance.cells import is_no_date, is_number, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
 from epidence.surveillance.date_spellings import looks_like_date
+from epidence.surveillance.dimensions import Dimension
 from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable, is_counter
 from epidence.surveillance.tables import Table
 
-_PERSONAL = re.compile("onset|symptom|sintoma|sinpri|patient|paciente|outcome|birth|^case(id|no|number)?$")
+_PERSONAL = re.compile("onset|symptom|sintoma|sinpri|patient|paciente|outcome|birth|^case(id|no|number)?$|^患者")
 _DIAGNOSIS = re.compile(
-    "^(final|case)?(diagnos(is|tico)|cla[s]+ifi(ca|n)|definition|disease|pathogen)|(test|lab)result"
+    "^(final|case|tp)?(diagnos(is|tico)|cla[s]+ifi(ca|n)|definition|disease|pathogen)|(test|lab)result"
 )
+# As words, a status may be an outcome. As codes, nothing shows that every row is a case.
+_STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|case(status|class)")
+_BIRTH = re.compile("birth|naissance|nacimiento|nasc|geburt|^dob$")
 
 _OF_CASES = re.compile("onset|symptom|sintoma|sinpri|case|caso|confirm|diagnos|notif|specimen|sample|linelist")
 _YES, _NO = {"yes", "y", "true", "si", "sim", "oui"}, {"no", "n", "false", "nao", "non"}
 # The final classes of SINAN, Brazil's register: those of dengue and of chikungunya, then discarded and inconclusive.
 _SINAN_CASES, _SINAN_OTHERS = ({"10", "11", "12"}, {"13"}), {"5", "8"}
+_SINAN_CLASS, _SINAN_OUTCOME = {"classifin", "tpclassificacaofinal"}, {"evolucao", "tpevolucaocaso"}
 _SINAN_DEATH = "2"  # under EVOLUCAO; 3 is a death from another cause
 
 
@@ -44,8 +50,15 @@ def is_line_list(table: SortedTable) -> bool:
     figures = [i for i in table.numeric if not numbering.is_blank(header[i])]
     if traced := _traces_people(table):
         figures = [i for i in figures if not _is_serial(table, i)]
+    born = traced and any(_BIRTH.search(vocabulary.folded(header[i])) for i in table.times)
     for i in figures:
         meaning = vocabulary.series_meaning(header[i])
+        if (
+            born
+            and not (meaning and meaning.plain and meaning.series == "confirmed")
+            and not vocabulary.is_value(header[i])
+        ):
+            continue  # only a person has a date of birth
         if meaning and (meaning.series == "confirmed" and meaning.plain or not _is_answer(table, i)):  # noqa: RUF021
             return False
         if vocabulary.is_value(header[i]) or (vocabulary.mentions_value(header[i]) and not own):
@@ -179,8 +192,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         )
         whole = dataclasses.replace(whole, findings=(doubt, *whole.findings))
     columns = [dataclasses.replace(whole, series="confirmed", origin="a line list, one row a case").take(cases)]
-    if outcome and ended is None and "deaths" not in events and "deaths" in map(vocabulary.event, outcome.present):
-        finding = f'deaths are not read: "{outcome.header}" marks them, but no column gives their dates.'
+    if (ended is None or not outcome) and "deaths" not in events and (mark := _undated_deaths(table, outcome)):
+        finding = f'deaths are not read: "{mark}" marks them, but no column gives their dates.'
         columns = [dataclasses.replace(columns[0], findings=(*whole.findings, finding))]
     if admitted and "hospitalised" not in events:
         events.setdefault("admissions", admitted[0])
@@ -195,8 +208,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         if optional and (faults != 1).any():
             continue  # the cases are not refused over a column that nobody asked for
         rows, findings = cases & (~np.isnat(dates) | (faults != 1)), whole.findings
-        if series == "deaths" and {"CLASSI_FIN", "EVOLUCAO", "DT_OBITO"} <= set(header):
-            ends = table.cells(header.index("EVOLUCAO"))[keep]
+        if series == "deaths" and (sinan := _sinan_outcome(header)) is not None:
+            ends = table.cells(sinan)[keep]
             rows &= np.array([text_of(cell).removesuffix(".0") == _SINAN_DEATH for cell in ends], dtype=bool)
         if outcome:
             had = cases & np.array([vocabulary.event(name) == series for name in outcome.names])[outcome.codes]
@@ -211,6 +224,20 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             columns.append(found.take(rows))
             unused = [i for i in unused if i != position]
     return _naming_unused(columns, table, unused)
+
+
+def _sinan_outcome(header: Sequence[str]) -> int | None:
+    names = [vocabulary.folded(name) for name in header]
+    known = "dtobito" in names and _SINAN_CLASS & set(names)
+    return next((i for i, name in enumerate(names) if known and name in _SINAN_OUTCOME), None)
+
+
+def _undated_deaths(table: SortedTable, outcome: Dimension | None) -> str:
+    """The header of a column that marks those who died, if any."""
+    if outcome and "deaths" in map(vocabulary.event, outcome.present):
+        return outcome.header
+    marks = (i for i in (*table.numeric, *table.labels) if table.sample(i))
+    return next((table.header[i] for i in marks if vocabulary.event(table.header[i]) == "deaths"), "")
 
 
 def _event_dates(table: SortedTable, position: int, cases: Timing, optional: bool) -> np.ndarray:
@@ -275,7 +302,7 @@ def _naming_unused(columns: list[Column], table: SortedTable, unused: list[int])
 def _confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]:
     """The rows that are cases, where a list also holds suspected and discarded ones, or several diseases."""
     rows, notes = np.ones(len(whole.dates), dtype=bool), []
-    coded = [i for i in table.numeric if _DIAGNOSIS.search(vocabulary.folded(table.header[i]))]
+    coded = [i for i in table.numeric if _classifies(table.header[i], ["0"])]
     keep = np.isin(table.lines, whole.lines)
     for found in (*whole.dimensions, *(table.dimension(i).take(keep) for i in coded)):
         names = [name for name in found.present if name]
@@ -287,7 +314,7 @@ def _confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]
             rows &= np.isin(found.codes, [found.names.index(name) for name in good])
             shown = listing(name or "blank" for name in good)
             notes.append(f'only rows where "{found.header}" is {shown}; for all, --where "{found.header}=all"')
-        elif len(names) > 1 and _DIAGNOSIS.search(vocabulary.folded(found.header)):
+        elif len(names) > 1 and _classifies(found.header, names):
             example = min(names, key=lambda name: (not vocabulary.says_confirmed(name), name))
             raise InputError(
                 f'{whole.label} lists people who differ in "{found.header}": {listing(sorted(names))}.\nSay which are'
@@ -296,9 +323,16 @@ def _confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]
     return rows, notes
 
 
+def _classifies(header: str, names: list[str]) -> bool:
+    title = vocabulary.folded(header)
+    return bool(_DIAGNOSIS.search(title) or (_STATUS.search(title) and all(map(is_number, names))))
+
+
 def _confirming(header: str, names: list[str]) -> list[str]:
     """The names in a column that mark confirmed cases, if others mark people who are not."""
-    if header.upper() == "CLASSI_FIN":
+    if header.upper() == "ESTATUS_CASO" and set(names) <= {"1", "2", "3"}:
+        return [name for name in names if name == "2"]  # in Mexico's lists of dengue, 1 is probable and 3 discarded
+    if vocabulary.folded(header) in _SINAN_CLASS:
         good = [name for name in names if name and name.removesuffix(".0") not in _SINAN_OTHERS]
         return good if any({name.removesuffix(".0") for name in good} <= codes for codes in _SINAN_CASES) else []
     title, answers = vocabulary.folded(header), {name: vocabulary.folded(name) for name in names}

@@ -113,7 +113,9 @@ class Group:
         comparison = Comparison.of(self.figures, member, others)
         if is_sum(self.names[member]) and comparison.ratio >= 0.9 and not any(is_sum(self.names[i]) for i in others):
             return True
-        if self._unnamed(member) and (abs(comparison.ratio - 1) <= 0.05 or comparison.gap <= 0.05):
+        # A few dates in common, of the many that it has, are chance.
+        shared = len(comparison.total) >= min(5, self.figures.present[member].sum() / 2)
+        if self._unnamed(member) and shared and (abs(comparison.ratio - 1) <= 0.05 or comparison.gap <= 0.05):
             return True
         verdict = comparison.verdict()
         if verdict != "sum" and len(others) > 1 and comparison.ratio >= 0.95 and self._by_population(member, others):

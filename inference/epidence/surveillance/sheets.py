@@ -32,5 +32,5 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     records: dict = {name: along(name) for name in ("dates", "lines", "cells", "population", "silent", "reported")}
     shared = set.intersection(*(set(column.trials) for column in columns))
     records["trials"] = {name: np.concatenate([column.trials[name] for column in columns]) for name in shared}
-    records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None}
+    records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None, "contents": None}
     return dataclasses.replace(columns[0], **records)

@@ -64,11 +64,18 @@ class SortedTable:
         figures = self.has_figures(i)
         if vocabulary.is_population(name) and figures and self.population is None:
             self.population = i
-        elif figures and self.coded and re.fullmatch("[A-Z]{2,3}", name):
+        elif (figures and self.coded and re.fullmatch("[A-Z]{2,3}", name)) or date_columns.counts_by_date(
+            self.table, i
+        ):
             self.numeric.append(i)
         elif self._is_flag(name, sample):
             self.flags.append(i)
-        elif vocabulary.is_remark(name) or (not name and not sample) or any(map(_POINT.search, sample[:30])):
+        elif (
+            vocabulary.is_remark(name)
+            or (not name and not sample)
+            or any(map(_POINT.search, sample[:30]))
+            or self._are_links(i)
+        ):
             self.remarks.append(i)
         elif vocabulary.time_role(name) or (sample and sum(map(looks_like_date, sample)) >= 0.9 * len(sample)):
             self.times.append(i)
@@ -76,6 +83,11 @@ class SortedTable:
             self.labels.append(i)
         else:
             self.numeric.append(i)
+
+    def _are_links(self, i: int) -> bool:
+        """Links that differ from row to row cite a figure. A few that recur are its sources."""
+        sample = self.sample(i)
+        return len(set(sample)) > 5 and all(text.startswith("http") for text in sample[:10])
 
     def sample(self, i: int) -> list[str]:
         return [text_of(row[i]) for row in self.table.sample[:60] if not is_missing(row[i])]

@@ -9,7 +9,8 @@ _FORMS = {
     r"|sterfte|sterfgeval|doden|d[oø]d[ae]|d[oø]ds(fall|fald)\w*|avlid\w+|kuol(leet|leita|emat|lut)|umrt\w+|zemrel\w+"
     r"|zgon(ow|u)?|zmar[lł]\w+|umrl\w+|preminul\w+|smrti|elhunyt\w*|halal(eset|ozas)\w*|olum(ler|u)?|vefat\w+|kematian"
     r"|wafat|surmad",
-    "recovered": r"recov|recovs|recuper[ae]\w*|curad[ao]s?|gueri(e|es)?|retabli\w*|guarit\w|dimess\w"
+    "recovered": r"heal|cures?|rcvd|recov|recovs|recuper[ae]\w*|curad[ao]s?"
+    r"|gueri(e|es)?|retabli\w*|guarit\w|dimess\w"
     r"|genes(ene[nr]|ungen)"
     r"|herstel(d|de|den)|genezen|tillfriskn\w+|friskmeld\w+|helbredte|parantun\w+|vyl(ec|iec)en\w+|uzdraven\w+"
     r"|(wy|o)zdrow\w+|ozdrav\w+|oporavljen\w+|izlijecen\w+|vindecat\w*|gyogyult\w*|iyiles\w+|kesembuhan|pulih",

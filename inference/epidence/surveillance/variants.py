@@ -43,7 +43,8 @@ def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -
         return plain
     one, other = chosen.largest.dropna(), rival.largest.dropna()
     if running and _starts_again(chosen):  # a total for the year to date
-        return _runs_up(chosen, rival) and len(other) >= len(one) and other.sum() > 1.05 * one.iloc[-1]
+        whole = len(other) >= len(one) and other.loc[: one.index[0]].sum() >= one.iloc[0]
+        return whole and _runs_up(chosen, rival) and other.sum() > 1.05 * one.iloc[-1]
     if running:  # a total that is seldom filled in, beside the daily counts that add up to it
         sums = other.cumsum().reindex(one.index)
         return len(other) > 2 * len(one) and (len(one) == 1 or np.mean(sums == one) > 0.8)

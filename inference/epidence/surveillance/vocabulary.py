@@ -92,6 +92,7 @@ _NOT_A_COUNT = _set(
     " excess id taux tasa taxa tasso inzidenz variazione biweekly beds change growth fatality cfr proportion"
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
+    " capacity vacant"
 )
 _DATE = _set("date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum tanggal")
 _DAY = _set("day days jour dia giorno tag t")
@@ -158,6 +159,14 @@ _TRANSLATIONS = {
     "severe": "重症者?|위중증",
     "rate": r"率|[률율]\b",
     "date": "日期|日付|年月日|날짜|일자|дата|ημερομην[ιί]α|วันที่|(?:ال)?تاريخ|תאריך",
+    "age": "年代|年齢|年龄|나이|연령|возраст|ηλικ[ιί]α",
+    "sex": "性[別别]|성별|φ[υύ]λο",
+    "province": "都道府県名?|省份|시도|область",
+    "city": "市区町村名?|城市",
+    "code": "\\w*(?:コード|代码|코드)",
+    "flag": "フラグ",
+    "link": "链接\\d?",
+    "notes": "備考|备注|비고",
     "number": "人?[数數]",
 }
 _FOREIGN = re.compile("|".join(f"(?P<{word}>{forms})" for word, forms in _TRANSLATIONS.items()), re.IGNORECASE)
@@ -253,6 +262,12 @@ def series_meaning(text: str) -> Meaning | None:
         return None
     if re.search(r"^(days|time|interval) \D|\b(delay|duration|lag\d*)\b", name):  # "days_onset_hosp"
         return None
+    if (
+        found & {"code", "flag", "free"}
+        or folded(text) in ("casestatus", "caseclassification")
+        or {"bed", "total"} <= found
+    ):
+        return None
     if "total" in found and "in" in found and found & _SERIES["icu"]:  # "total in ICU" is no running total
         name, found = name.replace("total", ""), found - {"total"}
     if found & _UNCONFIRMED and not found & _CONFIRMED:
@@ -291,6 +306,14 @@ def counts_positives(text: str) -> bool:
 
 def counts_suspected(text: str) -> bool:
     return is_unconfirmed(text) and is_countable(text) and not (is_test(text) or event(text) or is_part(text))
+
+
+def counted_by_date(text: str) -> str:
+    """What a name such as "death_dt" says, if its figures are counts by that date and not dates; or nothing."""
+    rest = " ".join(word for word in terms(text) if word not in _DATE)
+    if rest in ("onset", "report", "notification", "diagnosis"):
+        return f"{rest} cases"
+    return rest if time_role(text) == "date" and series_meaning(rest) else ""
 
 
 def may_be_rate(text: str) -> bool:
@@ -488,7 +511,7 @@ def dates_admission(text: str) -> bool:
     """Whether a line list's column of dates is for going into hospital."""
     found = set(terms(text))
     other = found & (_SERIES["icu"] | _set("visit exit left end")) or event(text)
-    return bool(found & (_SERIES["hospitalised"] | {"interna"})) and not other
+    return bool(found & (_SERIES["hospitalised"] | {"interna"}) or re.search("admi(t|ss)", folded(text))) and not other
 
 
 def series_and_rest(text: str) -> tuple[frozenset[str], frozenset[str]]:
