@@ -143,7 +143,9 @@ def publication_dates(table: Table, request: Request, position: int, cells: Cell
 
 def _is_jumbled(cells: Sequence[object]) -> bool:
     steps = np.diff([int(text) for text in map(text_of, cells) if text.isdecimal() and len(text) < 5])
-    return len(steps) > 3 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25 and np.mean(np.abs(steps) == 1) < 0.5
+    return bool(
+        len(steps) > 3 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25 and np.mean(np.abs(steps) == 1) < 0.5
+    )
 
 
 def _is_sparse(cells: Sequence[object] | np.ndarray) -> bool:
