@@ -181,7 +181,7 @@ def recognised(path: Path) -> bool:
     """Whether a file has the layout that goes with its name in one of our folders."""
     if path.name == "posterior.nc":
         content = _bytes(path)
-        return content.startswith(b"\x89HDF") and b"growth_rate_end" in content
+        return content.startswith(b"\x89HDF") and b"R_start" in content
     if path.suffix == ".json":
         return bool(record_in(path))
     tests = {".csv": is_table, ".tex": is_table, ".html": is_page} | dict.fromkeys((".svg", ".pdf", ".png"), is_figure)

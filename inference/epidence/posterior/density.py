@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from epidence.compiling.native import Native, call, entry_point, jit, pointer
+from epidence.compiling.native import Native, call, entry_point, inline, jit, pointer
 from epidence.posterior import quantiles
 from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
@@ -35,26 +35,41 @@ END, KERNEL, PARAMETERS = range(3)
 SPARE = 7
 
 
+@inline
+def _is_one_day(rows: Any, i: int) -> bool:
+    """Such a row, the usual kind, need not wait for the one before it."""
+    return (rows[i, LAST] - rows[i, FIRST] == 1) & (rows[i, CARRIES] == 0)
+
+
 @jit
 def _means(rows: Any, figures: Any, out: Any, means: Any) -> bool:
     possible, mean = True, 0.0
     for i in range(len(rows)):
-        mean = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0)
         day = rows[i, LAST]
-        while day > rows[i, FIRST]:
-            mean += out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
-            day -= 1
+        if _is_one_day(rows, i):
+            mean = figures[OFFSET, i] + out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
+        else:
+            mean = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0)
+            while day > rows[i, FIRST]:
+                mean += out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
+                day -= 1
+        means[i] = mean
+    for i in range(len(rows)):
+        mean = means[i]
         possible &= (mean < figures[MOST, i]) & (mean > figures[LEAST, i])
-        means[i] = min(max(mean, figures[FLOOR, i]), figures[CEILING, i])
+        mean = mean if mean > figures[FLOOR, i] else figures[FLOOR, i]
+        means[i] = mean if mean < figures[CEILING, i] else figures[CEILING, i]
     return possible
 
 
 @jit
 def _score(series: Any, figures: Any, values: Any, means: Any, d_values: Any) -> float:
-    """A series at a time, by its distribution. Leaves the derivatives by `means` in their place."""
+    """A distribution at a time, for all the levels that share it. Leaves the derivatives by `means` in their place."""
     total, first = 0.0, 0
     for j in range(len(series)):
         end, slot = series[j, END], series[j, PARAMETERS]
+        if j + 1 < len(series) and (series[j + 1, KERNEL], series[j + 1, PARAMETERS]) == (series[j, KERNEL], slot):
+            continue
         reports = (end - first, figures[COUNT, first:], figures[TRIALS, first:])
         total += call(series[j, KERNEL], (*reports, means[first:], values[slot:], d_values[slot:]))
         first = end
@@ -65,8 +80,12 @@ def _score(series: Any, figures: Any, values: Any, means: Any, d_values: Any) ->
 def _pull_means(rows: Any, d_means: Any, d_out: Any) -> None:
     carried = 0.0
     for i in range(len(rows) - 1, -1, -1):
-        carried += d_means[i]
         day = rows[i, LAST]
+        if _is_one_day(rows, i):
+            d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried + d_means[i]
+            carried = 0.0
+            continue
+        carried += d_means[i]
         while day > rows[i, FIRST]:
             d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried
             day -= 1

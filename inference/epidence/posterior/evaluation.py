@@ -61,20 +61,23 @@ def _together(p: Any, own: Any, steps: int, values: Any, daily: Any, gradients: 
     states, out = _lanes(days * p.n_states, width), _lanes(days * p.n_out, width)
     tape = _lanes((wanted * p.days * steps * 4 + 1) * p.tape_width, width)
     call(p.forward, (constants, varying, p.days, steps, states, out, tape, wanted))
-    its_states, its_out = np.empty((p.guarded_days + 1, p.n_states)), np.empty((days, p.n_out))
+    its_states = np.empty((p.guarded_days + 1, p.n_states))
+    # A single lane needs no copies of its outputs and their derivatives.
+    its_out = out.reshape(days, p.n_out) if width == 1 else np.empty((days, p.n_out))
     d_values, d_out = np.zeros((len(own), p.n_values)), np.zeros((len(own), wanted * days, p.n_out))
     for lane, point in enumerate(own):
         _get(states, lane, its_states.size, its_states)
-        _get(out, lane, len(out), its_out)
+        _get(out, lane, len(out) * (width > 1), its_out)
         totals[point] = score_outputs(p, values[point], its_states, its_out, d_out[lane], d_values[lane], wanted)
     if not wanted:
         return
     d_constants, d_varying = _lanes(p.n_values, width), _lanes(len(varying), width)
     for lane in range(width):
-        _put(d_out[min(lane, len(own) - 1)], len(out), out, lane)
+        _put(d_out[min(lane, len(own) - 1)], len(out) * (width > 1), out, lane)
         for j in range(p.n_values):
             d_constants[j, lane] = 0.0
-    call(p.adjoint, (constants, varying, p.days, steps, states, tape, out, d_constants, d_varying))
+    seeds = d_out.reshape(-1, 1) if width == 1 else out
+    call(p.adjoint, (constants, varying, p.days, steps, states, tape, seeds, d_constants, d_varying))
     d_daily = np.empty((days, p.n_daily))
     for lane, point in enumerate(own):
         # A parameter may act in the equations and in a distribution alike.

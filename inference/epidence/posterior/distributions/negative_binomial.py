@@ -4,6 +4,7 @@ The sampler's loop runs on SIMD lanes. Neither log nor lgamma of the C library v
 forms that stay accurate from heavy dispersion to the Poisson limit.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from epidence.posterior.distributions.poisson import Poisson
 from epidence.posterior.distributions.special import log, rising, stirling
 
 _MAX_SHAPE = 1e12
+# The quicker form needs count + shape to suit Stirling's series, and a shape whose large terms cancel harmlessly.
+_STIRLING, _FAR_FROM_POISSON, _FEWEST = 6, 1e3, 32
 # Below this, a negative binomial is a Poisson to within rounding, and SciPy's lgamma would lose digits.
 _LEAST_DISPERSION = 1e-8
 
@@ -71,6 +74,47 @@ def log_probability(counts: Any, means: Any, r: float) -> tuple[float, float]:
 
     Variance is mean + mean² / r. `means` must be positive, and are overwritten with the derivatives by them.
     """
+    small = 0
+    for i in range(len(counts) if r < _STIRLING else 0):
+        small += counts[i] + r < _STIRLING
+    if small or len(counts) < _FEWEST or r > _FAR_FROM_POISSON:
+        return _anywhere(counts, means, r)
+    return _by_stirling(counts, means, r)
+
+
+@jit
+def _by_stirling(counts: Any, means: Any, r: float) -> tuple[float, float]:
+    """One logarithm a count. The others all have the same weight, so they are taken of products."""
+    n, part = len(counts), len(counts) // 4
+    log_grown = log_sum = 0.0
+    for i in range(part):
+        grown = both = 1.0
+        for k in range(4):
+            j = np.uint64(i + k * part)
+            grown, both = grown * (counts[j] + r), both * (means[j] + r)
+        log_grown, log_sum = log_grown + log(grown, grown - 1), log_sum + log(both, both - 1)
+    for i in range(4 * part, n):
+        log_grown, log_sum = log_grown + math.log(counts[i] + r), log_sum + math.log(means[i] + r)
+    total = (r - 0.5) * log_grown - r * log_sum + n * (r * math.log(r) - r - math.lgamma(r) + math.log(2 * math.pi) / 2)
+    d_shape = log_grown - log_sum + n * (math.log(r) - special.digamma(r))
+    rates = np.empty(n)
+    for i in range(n):
+        y, mean = counts[i], means[i]
+        z, both = y + r, mean + r
+        over_all = 1 / (z * mean * both)
+        rest, digamma = stirling(over_all * mean * both)
+        over_sum = over_all * z * mean
+        rates[i] = z * mean * over_sum
+        total += rest - y
+        d_shape += digamma - (y - mean) * over_sum
+        means[i] = r * (y - mean) * (z * over_all)
+    for i in range(n):
+        total += counts[i] * log(rates[i], rates[i] - 1)
+    return total, d_shape
+
+
+@jit
+def _anywhere(counts: Any, means: Any, r: float) -> tuple[float, float]:
     shifted, (bottom, d_bottom) = r + 6, rising(r)
     over_r, over_shifted, over_bottom = 1 / r, 1 / shifted, 1 / bottom
     rest, digamma = stirling(over_shifted)

@@ -1,6 +1,6 @@
 """A block of loops and matrix products as LLVM instructions, forward and in reverse."""
 
-from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -75,15 +75,23 @@ class Emitter:
 
     def _values(self, code: Code, areas: Areas, nodes: Sequence[Node], index: Any, given: Mapping[Node, Any]) -> Any:
         def leaf(node: Node) -> Any:
-            if vector := self.grouper.vectors.get(node):
-                return code.load(areas[vector.area], vector, index)
-            return given[node] if node in given else REGISTER([node.value] * WIDTH)
+            if node in given:
+                return given[node]
+            vector = self.grouper.vectors.get(node)
+            return code.load(areas[vector.area], vector, index) if vector else REGISTER([node.value] * WIDTH)
 
         return fold(nodes, leaf, code.apply)
 
+    def _shared(self, code: Code, areas: Areas, nodes: Iterable[Node]) -> dict[Node, Any]:
+        """What all levels share is loaded once, before their loop."""
+        vectors = ((node, self.grouper.vectors.get(node)) for node in ordered(nodes))
+        return {node: code.load(areas[own.area], own, 0) for node, own in vectors if own and own.size == 1}
+
     def _assign(self, code: Code, areas: Areas, formulas: Formulas, write: Write) -> None:
+        shared = self._shared(code, areas, (formula for _, formula in formulas))
+
         def body(index: Any, _: Any) -> None:
-            values = self._values(code, areas, [formula for _, formula in formulas], index, {})
+            values = self._values(code, areas, [formula for _, formula in formulas], index, shared)
             for (target, _), value in zip(formulas, values, strict=True):
                 write(target, index, value)
 
@@ -97,11 +105,12 @@ class Emitter:
         used = [n for n in ordered(formula for _, formula in formulas) if n in vectors and self._wanted(vectors[n])]
         shares = pullback([(formula, seed) for (_, formula), seed in zip(formulas, seeds, strict=True)], used)
         found = {vectors[name]: share for name, share in zip(used, shares, strict=True) if share is not ZERO}
+        shared = self._shared(code, areas, found.values())
         # What all levels share is added up in registers.
         common = [vector for vector in found if vector.size != first.size]
 
         def body(index: Any, sums: Sequence[Any]) -> list[Any]:
-            given = {seed: read(target, index) for seed, target in seeds.items()}
+            given = shared | {seed: read(target, index) for seed, target in seeds.items()}
             values = dict(zip(found, self._values(code, areas, list(found.values()), index, given), strict=True))
             for vector in (vector for vector in found if vector not in common):
                 add(vector, index, values[vector])

@@ -27,6 +27,10 @@ def padded[T](members: Sequence[T]) -> tuple[T, ...]:
     return (*members, *[members[-1]] * (-len(members) % WIDTH))
 
 
+def _signed(sign: Node, factor: Node) -> Node:
+    return -factor if sign is -ONE else sign * factor
+
+
 @dataclass(frozen=True)
 class Vector:
     """`size` members at an offset of an area. `depth` counts the steps before it is known."""
@@ -204,7 +208,7 @@ class Grouper:
             else:
                 factor, term = self._peeled(node)
                 op = "add" if term.op in ("sub", "dot") else term.op
-                yield (op, self._shapes[term]), weight * factor, term
+                yield (op, self._shapes[term]), _signed(weight, factor), term
 
     def _sum(self, members: Members) -> Node:
         kinds: dict[Hashable, list[Row]] = {}
@@ -237,7 +241,10 @@ class Grouper:
         return self._column(rows, tuple(term or spare for term in column))
 
     def _column(self, rows: list[Row], terms: Members) -> Node:
+        """A sign stays outside the weights, so that a flow is computed once for its source and its target."""
         weights = tuple(row.get(term, ZERO) for row, term in zip(rows, terms, strict=True))
+        if all(weight.op == "neg" or weight.value < 0 for weight in weights):
+            return -(self._formula(tuple(-weight for weight in weights)) * self._formula(terms))
         return self._formula(weights) * self._formula(terms)
 
     def _product(self, rows: list[Row], terms: Members) -> Node:

@@ -27,7 +27,7 @@ type Matrix = Summing | Spreading | Dense | Sparse
 # Gathering a sparse matrix's operands costs about as much as this many dense entries.
 _GATHER = 4
 # Enough sums run side by side to hide the time that each addition takes.
-_SUMS, _UNROLLED_COLUMNS = 12, 16
+_SUMS, _UNROLLED_COLUMNS = 8, 16
 
 
 def matrix(grouper: Grouper, rows: Rows, source: Vector, target: Vector, transposed: bool) -> Matrix:

@@ -52,8 +52,8 @@ def _leading(n: int, count: int, entries: int, values: Any, eigen: Any) -> float
     return 0.0
 
 
-def _start(address: int, p: Any, eigen: int, solving: int, at: int, table: Any) -> float:
-    """The values that hold for a whole solve, and the table.
+def _start(address: int, p: Any, eigen: int, solving: int, at: int, table: int) -> float:
+    """The values that hold for a whole solve, and the table if there is one.
 
     `eigen` takes the eigenvalues and their vectors if `solving`, and else gives them.
     """
@@ -72,8 +72,8 @@ def _start(address: int, p: Any, eigen: int, solving: int, at: int, table: Any) 
     for j in range(r.n_eigen):
         values[r.n_constants + j] = found[j]
     call(r.run, (r.start_code, r.n_start_code, at))
-    for j in range(r.n_slots):
-        table[j] = values[np.uint64(slots[j])]
+    for j in range(r.n_slots if table else 0):
+        _floats(table, r.n_slots)[j] = values[np.uint64(slots[j])]
     return 0.0
 
 
@@ -208,9 +208,9 @@ def _adjoint(
 def _pace(address: int, p: Any, v: Any, days: int, steps: int) -> float:
     """The growth on day 0 only moves people between stages, so it is taken as 0."""
     r = carray(pointer(address), 1, RECORD)[0]
-    values, fastest = np.zeros(r.n_values + r.n_eigen + r.n_slots), 0.0
+    values, fastest = np.zeros(r.n_values + r.n_eigen), 0.0
     at = np.int64(values.ctypes.data)
-    call(r.start, (address, p, at + 8 * r.n_values, 0, at, at + 8 * (r.n_values + r.n_eigen)))
+    call(r.start, (address, p, at + 8 * r.n_values, 0, at, 0))
     for day in (0, days):
         for j in range(r.n_varying):
             values[r.first_today + j] = v[day * r.n_varying + j]
@@ -227,7 +227,7 @@ def entry(name: str) -> Native:
         "forward": (_forward, "ippiippii"),
         "adjoint": (_adjoint, "ippiipippp"),
         "pace": (_pace, "ippii"),
-        "start": (_start, "ipiiip"),
+        "start": (_start, "ipiiii"),
         "leading": (_leading, "iiipp", growth),
     }
     return entry_point(*functions[name])
