@@ -17,7 +17,11 @@ app = typer.Typer()
 
 Days = Annotated[int, Option(help="The last day, counted from day 0.")]
 PeakOf = Annotated[
-    str | None, Option(metavar="NAME", help="The compartment or series whose peak counts. By default, active.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The compartment or series whose peak counts. By default, active, or else all the infected.",
+    ),
 ]
 Range = Annotated[
     list[str] | None, Option("--range", metavar="NAME=LOW:HIGH", help="A parameter's range, instead of the file's.")

@@ -73,6 +73,7 @@ class Expedition[D: Density]:
             self.reshaping.target(self.density.target, power, power),
             dataclasses.replace(settings, step_size=self.step),
         )
+        progress(0)  # so that the time before this run is not taken for its pace
         walks = walking(target, self.reshaping.from_scores(self.starts), settings, self.rng, progress)
         walks = dataclasses.replace(walks, points=self.reshaping.to_scores(walks.flat).reshape(walks.points.shape))
         self.gradients, self.seconds = self.gradients + walks.gradients, self.seconds + time.perf_counter() - began
