@@ -183,6 +183,7 @@ RULES = {
     **_rules(_whole, "a whole number", True, seed="1"),
     **_rules(_flag, "True or False", True, force="True", progress="False", prior_only="True", future="False"),
     **_rules(_flag, "True or False", True, treated="True", at_bounds="True", stochastic="True", by_region="True"),
+    **_rules(_text, "text", memory='"caputo"'),
     **_rules(_text, "text", likelihood='"increments"', sampler='"nuts"', number='"R0"', output='"R0"', name='"rt"'),
     **_rules(_text, "text", peak_of='"I"', figures='"svg"', tables='"csv"', date_format='"day-first"', decimal='","'),
     **_rules(_text, "a disease's name", disease='"covid-19"'),
