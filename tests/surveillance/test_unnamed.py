@@ -134,3 +134,14 @@ def test_two_reports_of_a_day_count_twice_in_every_series_if_they_differ_in_one(
     links = [f"http://example.org/{i}" for i in range(31)]
     table = read({"date": [*DAYS, DAYS[9]], "new cases": [*A, 1], "new deaths": 1, "from": links})
     assert (last(table), last(table, "deaths")) == (A.sum() + 1, 31)
+
+
+def test_a_total_of_a_diseases_forms_is_its_cases(read):
+    forms = {"Dengue": A, "Severe dengue": C, "Total": A + C, "Deaths": C // 9}
+    blocks = [{"date": DAYS, "type": name, "value": counts} for name, counts in forms.items()]
+    assert last(read({"date": DAYS, **forms})) == last(read(*blocks)) == (A + C).sum()
+    assert last(read({"date": DAYS, "Dengue": A, "Total": 9 * A, "Deaths": C})) == A.sum()
+
+
+def test_patients_in_intensive_care_are_not_its_beds(read):
+    assert last(read({"data": DAYS, "total_covid_uti_dia": 2 * A, "pacientes_uti_dia": A}), "icu") == A[-1]

@@ -94,7 +94,7 @@ def _which(column: Column, dimensions: list[Dimension]) -> InputError:
     lines, rows = [], np.ones(len(column.dates), dtype=bool)
     for found in dimensions:
         if found.headers:
-            options = [f'"{name}"' for name in found.headers.values()]
+            options = [f'"{name}"' for name in sorted(found.headers.values(), key=vocabulary.window)]
             lines.append(f"It may be any of {listing(options)}: choose with --column {column.series}={options[0]}.")
             continue
         if found.header == SHEET:

@@ -128,16 +128,39 @@ def choose_series(
                 f'{series} is read from "{names[position]}". For another disease ({listing(rivals, 4)}),'
                 f" give --column {series}=NAME."
             )
+    _prefer_total(choice, names, request)
     if asking:
         settle(choice, names, request, where)
     return choice
+
+
+def _prefer_total(choice: Choice, names: Mapping[int, str], request: Request) -> None:
+    """Beside "Severe dengue" and "Total", "Dengue" is only the milder cases."""
+    cases = choice.series.get("confirmed")
+    if not cases or "confirmed" in request.series or not vocabulary.is_disease(own := names[cases.position]):
+        return
+    totals = [i for i, name in names.items() if vocabulary.is_whole(name)]
+    if not totals:
+        return
+    forms = [name for name in names.values() if name != own and vocabulary.is_disease(name)]
+    if len(totals) == 1 and forms and all(vocabulary.diseases(name) == vocabulary.diseases(own) for name in forms):
+        choice.series["confirmed"] = Chosen(totals[0], "")
+        own, other = names[totals[0]], own
+    else:
+        other = names[totals[0]]
+    choice.findings.append(
+        f'CHECK THE CASES: they are read from "{own}". If all are in "{other}", give --column confirmed=NAME.'
+    )
 
 
 def settle(choice: Choice, names: Mapping[int, str], request: Request, where: str) -> None:
     """A doubt about a model's series, or else about cases or deaths, is an error. Any other is a finding."""
     for series, positions in choice.doubts.items():
         options = listing(f'"{names[position]}"' for position in positions)
-        example = min((names[position] for position in positions), key=lambda name: len(vocabulary.words(name)))
+        example = min(
+            (names[position] for position in positions),
+            key=lambda name: (vocabulary.window(name), len(vocabulary.words(name))),
+        )
         hint = f'--column {series}="{example}"'
         needed = (
             request.wanted if set(request.wanted) & set(choice.series) else ("confirmed", "deaths", *request.wanted)
@@ -145,7 +168,11 @@ def settle(choice: Choice, names: Mapping[int, str], request: Request, where: st
         if series in needed or not choice.series:
             shared = len({names[position] for position in positions}) < len(positions)
             by_number = f' Where headers repeat, give the number, as in --column {series}="column {positions[0] + 1}".'
-            raise InputError(f"{where}: {series} may be any of {options}.\nSay which with {hint}.{by_number * shared}")
+            parts = f' If they are parts of it, give --column "{series}={"+".join(names[i] for i in positions)}".'
+            parts *= len(positions) < 4 and not shared and series in vocabulary.COUNTS
+            raise InputError(
+                f"{where}: {series} may be any of {options}.\nSay which with {hint}.{by_number * shared}{parts}"
+            )
         choice.findings.append(f"{series} is not read, as it may be any of {options}. Choose one, as in {hint}.")
 
 

@@ -244,7 +244,11 @@ class Source:
                 'Choose the parts that have figures, as in --region "A|B" or --where "COLUMN=A|B".'
             )
         frame.index = frame.index.as_unit("s")
-        surplus = frame.index[:-1].intersection(pd.DatetimeIndex([d for a in assemblies for d in a.column.surplus]))
+        # A last week 53 has no next week to join, and stays if it holds anything.
+        held = len(frame) > 1 and not frame.iloc[-1].equals(frame.iloc[-2])
+        surplus = frame.index[: -1 if held else None].intersection(
+            pd.DatetimeIndex([d for a in assemblies for d in a.column.surplus])
+        )
         if len(surplus):
             years = listing((date - pd.Timedelta(days=7)).year for date in surplus)
             findings.append(f"The calendar has no week 53 in {years}: its counts are added to the next week's.")

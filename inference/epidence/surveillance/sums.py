@@ -174,6 +174,8 @@ class Summation:
         doubt = division.large if division.doubt is None and not self.parents else division.doubt
         if doubt is not None:
             name, size = names[doubt], "close to" if doubt == division.doubt else "never less than"
+            # The doubt may arise within one place, and the list must hold the members of the others too.
+            parts += [other for other in dimension.present if other not in names]
             raise InputError(
                 f'{self.label}: under "{header}", "{name}" is {size} the sum of the others, so it may be their'
                 f" total.\nIf it is, give {option(name)}. If it is one more part, give {option(*parts)}."

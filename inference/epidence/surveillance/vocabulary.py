@@ -58,7 +58,9 @@ _NEW = _set(
     " new newly daily weekly monthly today incident incidence increase nouveaux nouvelles quotidiens quotidien nuevos"
     " nuevas diarios diarias novos novas nuovi giornalieri neue neu neuer taglich tagliche taeglich inc incid"
 )
-_NOW = _set("current currently now patients inpatients census occupancy occupied in aktuell actuellement")
+_NOW = _set("pacientes pazienti patienten") | _set(
+    "current currently now patients inpatients census occupancy occupied in aktuell actuellement"
+)
 _COVID = _set("covid covid19 19 sars cov 2 coronavirus corona")
 _DISEASES = _set(
     "dengue measles cholera ebola evd influenza flu mpox monkeypox malaria zika chikungunya pertussis rubella mumps"
@@ -92,7 +94,7 @@ _NOT_A_COUNT = _set(
     " excess id taux tasa taxa tasso inzidenz variazione biweekly beds change growth fatality cfr proportion"
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
-    " capacity vacant"
+    " capacity vacant leitos camas lits betten ocupacao ocupacion"
 )
 _DATE = _set("date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum tanggal")
 _DAY = _set("day days jour dia giorno tag t")
