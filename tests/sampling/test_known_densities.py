@@ -168,7 +168,8 @@ def test_a_density_is_refined_until_it_is_accurate_and_only_while_that_helps(fla
     cured, hopeless = (
         sampler(Approximate(flat, needed=2, most=most), Sampling(1, draws=600), silent) for most in (8, 1)
     )
-    assert (cured.record["effort"], len(cured.record["attempts"]), cured.concerns) == (2, 2, [])
+    rough = [attempt for attempt in cured.record["attempts"] if "rough" in attempt["concerns"]]
+    assert (cured.record["effort"], len(rough), cured.concerns) == (2, 1, [])
     assert (verdict_of(hopeless.concerns), len(hopeless.record["attempts"])) == ("fail", 1)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba import carray
+from numba import carray, njit
 from numba.extending import is_jitted
 from numpy.typing import NDArray
 
@@ -102,23 +102,27 @@ def _from_python(function: WithGradient, size: int) -> Target:
 def _from_numba(function: WithGradient, size: int) -> Target:
     failure = np.zeros(1 + size)  # 1, and then a point at which the function failed
 
-    def entry(record: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
-        failed, points = carray(pointer(record), 1 + size, np.float64), carray(points, (count, size))
-        for i in range(count):
-            totals[i], answered = -math.inf, False
-            try:
-                value, slopes = function(points[i].copy())
-                if len(slopes) == size:
-                    for j in range(size):
-                        gradients[i * size + j] = slopes[j]
-                    total, answered = 1.0 * value, True  # PyTensor's scalars are arrays
-                    totals[i] = total if total < math.inf else -math.inf
-            except Exception:  # Numba would print it, and go on
-                pass
-            if not answered:
+    @njit(no_cpython_wrapper=True)
+    def one(record: int, point: Any, gradient: Any) -> float:
+        failed = carray(pointer(record), 1 + size, np.float64)
+        try:
+            value, slopes = function(point.copy())
+            if len(slopes) == size:
                 for j in range(size):
-                    failed[1 + j] = points[i, j]
-                failed[0] = 1.0
+                    gradient[j] = slopes[j]
+                total = 1.0 * value  # PyTensor's scalars are arrays
+                return total if total < math.inf else -math.inf
+        except Exception:  # Numba would print it, and go on
+            pass
+        for j in range(size):
+            failed[1 + j] = point[j]
+        failed[0] = 1.0
+        return -math.inf
+
+    def entry(record: int, count: int, points: Any, gradients: Any, totals: Any, wanted: int) -> float:
+        points, gradients = carray(points, (count, size)), carray(gradients, (count, size))
+        for i in range(count):
+            totals[i] = one(record, points[i], gradients[i])
         return 0.0
 
     def check() -> None:
