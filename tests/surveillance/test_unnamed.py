@@ -145,3 +145,15 @@ def test_a_total_of_a_diseases_forms_is_its_cases(read):
 
 def test_patients_in_intensive_care_are_not_its_beds(read):
     assert last(read({"data": DAYS, "total_covid_uti_dia": 2 * A, "pacientes_uti_dia": A}), "icu") == A[-1]
+
+
+def test_a_total_that_often_falls_is_not_added_up_beside_new_counts(read):
+    totals = pd.Series(B).groupby(np.arange(30) // 3).cumsum() + 2 * np.resize([0, 1, 3], 30)
+    assert last(read({"date": DAYS, "new_cases": B, "total_cases": totals})) == B.sum()
+
+
+def test_rows_that_nothing_tells_apart_are_added_if_the_user_says_so(read):
+    columns = {"date": DAYS[:10].repeat([1, 2, 3, 4, 5] * 2), "cases": np.resize([1, 1, 2], 30)}
+    with pytest.raises(InputError, match="--kind confirmed=per-period"):
+        read(columns)
+    assert last(read(columns, kinds={"confirmed": "per-period"})) == 40

@@ -300,11 +300,17 @@ class Assembly:
         # Rows of single cases are equal by nature, and come in any number. A row that was pasted again comes twice.
         many = kind == "per-period" and len(set(sizes)) > 2 and len(repeated) > max(3, len(dates) / 5)
         if many or (len(repeated) > max(3, len(dates) / 2) and conflicts > len(dates) / 2):
+            if self.request.kinds.get(self.name) == "per-period":
+                self.findings.append(
+                    f"{self.name} has several rows {on_dates(repeated)}: all are added, as --kind says."
+                )
+                return rows, records.groupby("cell")["value"].sum(min_count=1).to_numpy()
             raise InputError(
                 f"{self.column.label}: {'many' if many else 'most'} dates have several rows"
                 f"{' with different figures' * (not many)} for {self.name}, as at {self.column.unit}"
                 f" {self.column.lines[rows[sizes.argmax()]]}.\nName the column that tells them apart with"
-                " --column region=NAME, then choose with --region. If none does, keep one row a date."
+                " --column region=NAME, then choose with --region. If none does, keep one row a date,"
+                f" or add them all up with --kind {self.name}=per-period."
             )
         rule = "different counts are added" if kind == "per-period" else "otherwise the largest figure stands"
         self.findings.append(f"{self.name} has several rows {on_dates(repeated)}: equal rows count once, and {rule}.")

@@ -71,6 +71,7 @@ def unread(table: SortedTable, chosen: Mapping[str, Chosen], counts: Collection[
     if marks <= {"cumulative", "total"} and ("deaths" in chosen or "confirmed" not in chosen):
         return []
     used = {found.position for found in chosen.values()}
+    used |= {i for name in table.request.series.values() for i in counts if table.header[i] in name.split("+")}
     found = [i for i in counts if i not in used and not vocabulary.series_meaning(table.header[i])]
     return sorted(found, key=lambda i: not vocabulary.mentions_value(table.header[i]))[:_MOST_UNREAD]
 

@@ -26,11 +26,15 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             column, name=variant.name, origin=f'"{variant.name}"', marker=variant.marker, cells=variant.cells
         )
         running = column.marker in ("cumulative", "total")
-        if running and np.mean(np.isnan(chosen.values)) < 0.5 and not chosen.empty and not _starts_again(chosen):
+        # Beside new counts, a total that often falls is one that starts again, and must not be added up.
+        broken = running and variant.plain and variant.marker == "new" and not chosen.empty
+        broken = broken and chosen.evidence == ("per-period", True)
+        full = running and np.mean(np.isnan(chosen.values)) < 0.5 and not chosen.empty
+        if full and not (broken or _starts_again(chosen)):
             break
         with contextlib.suppress(InputError):
             rival = Assembly(dataclasses.replace(selection, column=other), context, request)
-            if not rival.empty and _holds_more(rival, chosen, variant.plain, running):
+            if not rival.empty and (broken or _holds_more(rival, chosen, variant.plain, running)):
                 rival.notes.append(f"{column.series}: {column.origin} is not used, as {other.origin} is more complete")
                 return rival
             if not rival.empty and not chosen.marker and not chosen.empty and _runs_up(rival, chosen):
