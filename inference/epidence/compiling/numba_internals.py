@@ -7,7 +7,7 @@ import contextlib
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from llvmlite import binding
 from numba.core import compiler, serialize
 from numba.core.ccallback import CFunc
 from numba.core.cgutils import get_or_insert_function as get_or_insert_function
+from numba.core.codegen import CPUCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typeconv import Conversion as Conversion
 
 from epidence.errors import InputError
@@ -27,8 +29,31 @@ def c_function(function: Callable[..., Any], signature: Any, options: Mapping[st
     made: Any = CFunc(function, signature, locals={}, options=dict(options))
     if content is not None:
         made._cache = _Store(content)
-    made.compile()
+    with global_compiler_lock, _private_helpers():
+        made.compile()
     return made
+
+
+@contextlib.contextmanager
+def _private_helpers() -> Iterator[None]:
+    """Have a function call its own copies of its helpers.
+
+    Otherwise it calls the copies that the process compiled first, which are optimised apart and round differently. A
+    seed would then give other draws on the run that compiles than on those that use the cache.
+    """
+    optimise = CPUCodeLibrary._optimize_final_module
+
+    def privately(library: Any) -> None:
+        for function in library._final_module.functions:
+            if not function.is_declaration and function.linkage == binding.Linkage.linkonce_odr:
+                function.linkage = binding.Linkage.internal
+        optimise(library)
+
+    CPUCodeLibrary._optimize_final_module = privately
+    try:
+        yield
+    finally:
+        CPUCodeLibrary._optimize_final_module = optimise
 
 
 def array_data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
