@@ -42,6 +42,7 @@ def test_smc_matches_quadrature_under_spawn_and_reloads(tmp_path):
     assert run.summary["mean"]["R0"] == pytest.approx(moments["R0"][0], abs=0.1 * moments["R0"][1])
 
 
+@pytest.mark.slow
 def test_smc_weighs_two_modes(write):
     # beta = x², so the data allow x = ±1.32, and the prior makes the positive mode e^(2 × 0.4 × 1.32) times as likely.
     text = SIR.replace("beta * I", "x^2 * I").replace(

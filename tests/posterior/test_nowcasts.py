@@ -96,7 +96,9 @@ def test_a_fit_allows_for_what_is_still_to_come(write, tmp_path):
     )
     assert (found.index[-1].date(), found["reported"].tolist()) == (NOW, so_far.tolist())
     assert truth.between(found["lower"], found["upper"]).mean() > 0.85
-    assert (found["median"] - truth).abs().sum() < 0.12 * (truth - so_far).sum()
+    # One who knew the true mean and delays would still err, by the chance in the reports to come.
+    best = so_far + [300 * chances(date)[(NOW - date.date()).days + 1 :].sum() for date in found.index]
+    assert (found["median"] - truth).abs().sum() < 1.2 * (best - truth).abs().sum()
     assert "Counts still coming in" in (tmp_path / "run/report.html").read_text()
     week = epidence.forecast(tmp_path / "run", days=7).table.set_index("output_type_id")["value"]
     assert week[0.5] == pytest.approx(2100, rel=0.06)

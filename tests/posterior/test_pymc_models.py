@@ -76,7 +76,8 @@ def test_commands_work_on_the_folder_or_say_why_not(own_folder, school_folder, c
         assert (code, "PyMC model" in error) == (2, True)
 
 
-@pytest.mark.parametrize("observed", [8, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("observed", [8, 2])
 def test_a_serosurvey_gives_the_importance_weighted_fit(observed, tmp_path):
     window = {"end": "2020-05-02", "population": 10**6}
     with epidence.pymc_model("seird", "example", **window) as model:
