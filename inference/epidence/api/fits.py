@@ -106,7 +106,7 @@ def _time_to_sample(density: "Density", sampling: "Sampling", started: float) ->
         times.append((time.perf_counter() - before) / len(points))
     left = started + 60 * sampling.max_minutes - time.perf_counter()
     finishing = _REPORT_SECONDS + min(times) * (_EVIDENCE_SOLVES + _SOLVES_A_DRAW * sampling.draws)
-    return left - min(finishing, left / 3)
+    return left - min(finishing, 2 * left / 3)
 
 
 def _posterior[D: "Density"](
