@@ -18,7 +18,7 @@ from outbreaks import IN_BED
 @pytest.mark.parametrize(("sampler", "stage"), [("nuts", "Learning"), ("smc", "Run 1")])
 def test_the_least_that_can_be_saved_is_a_whole_folder_that_says_why_it_fails(sampler, stage, monkeypatch, tmp_path):
     def late(now, share):
-        if now.startswith(stage):
+        if now.startswith(stage) and share > 0:
             monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=lambda: time.perf_counter() + 1e6))
 
     options = Options.among({"sampler": sampler, "max_minutes": 60, "seed": 1, "reading": {}})
