@@ -79,12 +79,12 @@ def epidemic(seed, days=140, abrupt=False):
     size, period, phase, swing = 10 ** rng.uniform(1.3, 5), *rng.uniform([50, 0, 0.1], [120, 6.3, 0.3])
     fall, top = rng.uniform([15, 1.5], [30, 2.2])
     if abrupt:
-        dates = fall + np.cumsum(np.r_[0, rng.uniform(15, 40, 9)])
+        turns = fall + np.cumsum(np.r_[0, rng.uniform(15, 40, 9)])
         jumps = np.diff(np.r_[top, 1 - rng.uniform(0.1, 0.35, 10) * (-1) ** np.arange(10)])
 
     def rt(t):
         if abrupt:
-            return top + expit(np.subtract.outer(t, dates)) @ jumps
+            return top + expit(np.subtract.outer(t, turns)) @ jumps
         early = 1 / (1 + np.exp((t - fall) / 4))
         return top * early + (1 - early) * (1 + swing * np.sin(2 * np.pi * t / period + phase))
 
