@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from numba import carray
 
+from epidence.compiling.lanes import WIDTH
 from epidence.compiling.native import Native, call, entry_point, jit, pointer
 from epidence.compiling.target import SIGNATURE
 from epidence.posterior import density, pooling, quantiles, shares, variation
 from epidence.posterior.density import RECORD, SPARE, fill_inputs, pull_inputs, score_outputs, steps_for
 from epidence.solver import batch
+from epidence.solver.batch import aligned
 from epidence.solver.kernel import Kernel
-
-_WIDTH = 4
 
 
 def solvers(kernel: Kernel) -> dict[str, int]:
     """The fields of the record that say how to solve."""
     if not kernel.has_lanes:
         return {"width": 1, "forward": kernel.forward.address, "adjoint": kernel.adjoint.address}
-    forward, adjoint = kernel.forward_in_lanes(_WIDTH), kernel.adjoint_in_lanes(_WIDTH)
-    return {"width": _WIDTH, "forward": forward.address, "adjoint": adjoint.address}
+    forward, adjoint = kernel.forward_in_lanes(), kernel.adjoint_in_lanes()
+    return {"width": WIDTH, "forward": forward.address, "adjoint": adjoint.address}
 
 
 @jit
@@ -42,24 +42,16 @@ def _get(lanes: Any, lane: int, count: int, target: Any) -> None:
 
 
 @jit
-def _lanes(rows: int, width: int) -> Any:
-    """Vector loads are faster from addresses that are multiples of their size."""
-    spare = np.empty((rows + 1) * width)
-    skip = -(np.int64(spare.ctypes.data) // 8) % width
-    return spare[skip : skip + rows * width].reshape(rows, width)
-
-
-@jit
 def _together(p: Any, own: Any, steps: int, values: Any, daily: Any, gradients: Any, totals: Any, wanted: int) -> None:
     """For the points `own`, of which the last fills any spare lanes."""
     width, days = p.width, p.days + 1
-    constants, varying = _lanes(p.n_values, width), _lanes(days * p.n_daily, width)
+    constants, varying = aligned(p.n_values, width), aligned(days * p.n_daily, width)
     for lane in range(width):
         point = own[min(lane, len(own) - 1)]
         _put(values[point], p.n_values, constants, lane)
         _put(daily[point], len(varying), varying, lane)
-    states, out = _lanes(days * p.n_states, width), _lanes(days * p.n_out, width)
-    tape = _lanes((wanted * p.days * steps * 4 + 1) * p.tape_width, width)
+    states, out = aligned(days * p.n_states, width), aligned(days * p.n_out, width)
+    tape = aligned((wanted * p.days * steps * 4 + 1) * p.tape_width, width)
     call(p.forward, (constants, varying, p.days, steps, states, out, tape, wanted))
     its_states = np.empty((p.guarded_days + 1, p.n_states))
     # A single lane needs no copies of its outputs and their derivatives.
@@ -71,7 +63,7 @@ def _together(p: Any, own: Any, steps: int, values: Any, daily: Any, gradients: 
         totals[point] = score_outputs(p, values[point], its_states, its_out, d_out[lane], d_values[lane], wanted)
     if not wanted:
         return
-    d_constants, d_varying = _lanes(p.n_values, width), _lanes(len(varying), width)
+    d_constants, d_varying = aligned(p.n_values, width), aligned(len(varying), width)
     for lane in range(width):
         _put(d_out[min(lane, len(own) - 1)], len(out) * (width > 1), out, lane)
         for j in range(p.n_values):

@@ -15,7 +15,7 @@ RATE_STEP = 1.2
 
 
 @jit
-def _aligned(rows: int, columns: int) -> Any:
+def aligned(rows: int, columns: int) -> Any:
     """Vector loads need addresses that are multiples of 64 bytes."""
     spare = np.empty(rows * columns + 8)
     skip = -(np.int64(spare.ctypes.data) // 8) % 8
@@ -60,9 +60,9 @@ def solve_batch(
     rows = days + 1
     constants, daily = carray(constants, (count, n_constants)), carray(daily, (count, rows * n_varying))
     states, out = carray(states, (count, rows * n_states)), carray(out, (count, rows * n_out))
-    p, v, tape = _aligned(1, n_constants * width), _aligned(1, rows * n_varying * width), _aligned(1, n_states * width)
-    fine, coarse = _aligned(rows, n_states * width), _aligned(rows, n_states * width)
-    fine_out, coarse_out = _aligned(rows, n_out * width), _aligned(rows, n_out * width)
+    p, v, tape = aligned(1, n_constants * width), aligned(1, rows * n_varying * width), aligned(1, n_states * width)
+    fine, coarse = aligned(rows, n_states * width), aligned(rows, n_states * width)
+    fine_out, coarse_out = aligned(rows, n_out * width), aligned(rows, n_out * width)
     for first in range(0, count, width):
         _interleave(constants, first, width, p)
         _interleave(daily, first, width, v)
