@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import epidence
 from epidence import InputError
 from epidence.surveillance.reading import Source
 from epidence.surveillance.repairs import repaired
@@ -108,3 +109,24 @@ def test_bands_that_differ_under_any_header_quote_their_first_line(write):
     path = write("ages.csv", long(CASES, "group").to_csv(index=False))
     with pytest.raises(InputError, match=r"line 14: .*Only in the data: 15-64, 65\+.\n    2021-03-01,15-64,"):
         by(path, {"age": ("0-14", "15-59", "60+")})
+
+
+MODEL = """
+compartments = ["S", "I", "R"]
+infected = ["I"]
+strata = { age = ["0-14", "15-64", "65+"] }
+flows.infection = { from = "S", to = "I", rate = "beta * I / population" }
+flows.recovery = { from = "I", to = "R", rate = "0.2" }
+parameters.beta = { prior = "between(0.1, 1)", value = 0.4 }
+initial = { S = "population / 3 - 1", I = 1 }
+observe.confirmed = { flows = ["infection"], by = "age" }
+observe.sero = { level = "R / population", distribution = "Binomial", trials = "tested" }
+"""
+
+
+def test_the_data_command_previews_what_a_model_scores(write):
+    model = write("ages.toml", MODEL)
+    table = long(CASES).assign(positive=3, tested=10)
+    shown = epidence.read_data(write("ages.csv", table.to_csv(index=False)), model=model).iloc[-1]
+    assert shown[list(TRUTH)].to_dict() == TRUTH
+    assert shown[["sero", "sero trials"]].tolist() == [9, 30]

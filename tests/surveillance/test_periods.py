@@ -161,7 +161,7 @@ def test_a_week_53_that_no_calendar_has_joins_the_next_week(read):
     table = read({"Year": [2017] * 3 + [2018] * 2, "Week": [51, 52, 53, 1, 2], "new cases": [1, 2, 6, 6, 3]})
     assert table["confirmed"].tolist() == [1, 3, 15, 18]
     assert set(table["date"].diff().dropna().dt.days) == {7}
-    assert "no week 53 in 2017" in table.attrs["findings"][0]
+    assert "that the calendar lacks, in 2017" in table.attrs["findings"][0]
 
 
 def test_first_days_of_the_months_of_several_years_settle_their_order(read):

@@ -4,7 +4,8 @@ from typing import Unpack
 
 import pandas as pd
 
-from epidence.api.inputs import Reading, open_source
+from epidence.api.inputs import Reading, open_model, open_source
+from epidence.files import PathLike
 from epidence.surveillance import catalogue
 from epidence.surveillance.batches import merge_batches
 from epidence.surveillance.reading import Data
@@ -12,7 +13,12 @@ from epidence.surveillance.repairs import repaired
 
 
 def read_data(
-    data: Data, *, region: str | None = None, treated: bool = False, **reading: Unpack[Reading]
+    data: Data,
+    *,
+    region: str | None = None,
+    treated: bool = False,
+    model: PathLike | None = None,
+    **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Read surveillance data as a fit would, without fitting them.
 
@@ -20,6 +26,7 @@ def read_data(
         data: A data set's name, a file or a DataFrame; or several, in a list or by series.
         region: A region of the file, "Country/Province", or "all" for their sum.
         treated: Spread revisions back, and blank the reports that a fit would leave out.
+        model: Read what this model scores: its own series, their trials, and each level of its strata.
         columns: The header of a series, of the date or of the region, as in {"confirmed": "Cases"}.
         kinds: By series: "cumulative", "per-period" or "level".
         date_format: "day-first", "month-first", "iso-week", "epi-week", "week-starts", "week-ends", "excel", "days",
@@ -38,11 +45,12 @@ def read_data(
         >>> list(epidence.read_data("boarding-school"))
         ['date', 'active']
     """
-    counts = open_source(data, **reading).counts(region)
+    counts = open_source(data, [open_model(model)] if model else [], **reading).counts(region)
     checked = repaired(counts)
     totals = (checked.frame[name].dropna() for name in checked.frame if name not in checked.levels)
     mergers = [merge_batches(series) for series in totals if len(series) > 1 and "backlogs" in counts.repairs]
-    table = (checked if treated else counts).frame.reset_index()
+    trials = {f"{name} trials": figures for name, figures in counts.trials.items()}
+    table = (checked if treated else counts).frame.assign(**trials).reset_index()
     table.attrs = {
         "readings": list(counts.readings),
         "findings": [*checked.findings, *(line for merger in mergers for line in merger.findings), *checked.warnings],

@@ -23,12 +23,13 @@ def data(
     *,
     reading: g.Reading,
     treated: Annotated[bool, Option("--treated", help="Blank the reports that a fit leaves out.")] = False,
+    model: Annotated[str | None, Option("--model", metavar="MODEL", help="Read what this model scores.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Show how a file is read: CSV on stdout, findings on stderr. Alone, list the data sets."""
     if not files:
         return printing.catalogue(epidence.data_sets().to_dict("records"), as_json)
-    table = epidence.read_data(files, region=region, treated=treated, **reading)
+    table = epidence.read_data(files, region=region, treated=treated, model=model, **reading)
     print(
         *filter(None, [*table.attrs["readings"], *table.attrs["findings"], table.attrs["credit"]]),
         sep="\n",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import headers, vocabulary
+from epidence.surveillance import headers, partitions, reports, vocabulary
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import SHEET, Dimension, combined, is_finer, telling
@@ -43,6 +43,13 @@ def account(selection: Selection, values: np.ndarray, request: Request) -> Accou
             break
         column, rows = column.take(settled[0]), rows[settled[0]]
         notes.append(settled[1])
+    serial = [d for d in open_ if reports.numbers_rows(d)]
+    rest = [d for d in found if not any(d is other for other in serial)]
+    counted = request.measure(column.series).is_count and column.series in vocabulary.COUNTS
+    counted &= column.marker in ("", "new") and request.kinds.get(column.series, "per-period") == "per-period"
+    if counted and len(serial) == len(open_) and reports.are_separate(column.dates, rest, values[rows]):
+        notes.append(f"{column.series}: the rows of a date seem to be separate reports, and ARE ADDED UP")
+        return Account(rows, _nested(column, rest), frozenset(listed), True, notes, "new")
     if open_:
         raise _which(column, open_)
     records = [d for d in found if d.header in added and len(d.present) > max(50, len(rows) / 2)]
@@ -80,6 +87,8 @@ def _settled(
         first = np.append(True, np.diff(key[order]) != 0)
         agree = first | np.isnan(values[order]) | np.append(True, np.diff(values[order]) == 0)
         return (np.sort(order[first]), f'the sources under "{header}" agree, and count once') if agree.all() else None
+    if people := partitions.humans(names):
+        return np.flatnonzero(dimension.rows_of(people)), f'only the rows where "{header}" is "{people}" are used'
     marks = [_kind_word(name) for name in names]
     wholes = [name for name in names if vocabulary.is_whole(name)] if dimension.role == "unknown" else []
     if sorted(marks) == ["cumulative", "new"]:
@@ -103,7 +112,7 @@ def _which(column: Column, dimensions: list[Dimension]) -> InputError:
         counts = np.bincount(found.codes[rows], minlength=len(found.names))
         code = max(np.flatnonzero(counts).tolist(), key=lambda code: (*_merit(found.names[code]), counts[code]))
         rows &= found.codes == code
-        shown = listing(f'"{name}"' for name in sorted(found.present))
+        shown = listing((f'"{name}"' for name in sorted(found.present)), 3 if max(map(len, found.present)) > 80 else 40)
         lines.append(
             f'Under "{found.header}" they have {shown}: choose with --where "{found.header}={found.names[code]}"'
         )

@@ -42,7 +42,7 @@ class Assembly:
                 f"{column.label}, {column.unit} {column.lines[undated[0]]}: {column.cells[undated[0]]}.\n"
                 "Correct it, or leave the cell empty if the date is unknown."
             )
-        values = self._written = self._parsed()
+        values = self.written = self._parsed()
         self.values, self.part = self._rounded(values), np.zeros(len(values), dtype=np.int64)
         self._records = self._used = np.arange(len(values))
         if column.reported is not None and not self.empty:
@@ -54,7 +54,7 @@ class Assembly:
             self._keep(found.rows)
             self.part = combined(self.part, found.dimensions)
             self.notes, self.marker = [*self.notes, *found.notes], self.marker or found.marker
-        if (np.abs(self._written - self.values) > 1e-6).any():
+        if (np.abs(self.written - self.values) > 1e-6).any():
             self.findings.append(f"{self.name} has figures that are not whole, and they are rounded. Are these counts?")
         self._check_dates()
 
@@ -66,7 +66,7 @@ class Assembly:
 
     def _keep(self, rows: np.ndarray) -> None:
         self.column, self.part = self.column.take(rows), self.part[rows]
-        self._written, self.values, self._records = self._written[rows], self.values[rows], self._records[rows]
+        self.written, self.values, self._records = self.written[rows], self.values[rows], self._records[rows]
 
     def _gather(self, reported: np.ndarray) -> None:
         """Keep one record for all that was published of a date and part."""
@@ -83,7 +83,7 @@ class Assembly:
                 f"{self.name} has a blank for a delay that has passed {on_dates(dates)}: it adds nothing."
             )
         self._keep(found.rows)
-        self._written, self.values, self._records = found.values, found.values.copy(), np.arange(len(found.rows))
+        self.written, self.values, self._records = found.values, found.values.copy(), np.arange(len(found.rows))
         self.marker = self.marker if found.restated else "new"
         how = "each report restates its date's figure" if found.restated else "the reports of a date are added up"
         self.notes.append(f"{self.name}: {how}")
@@ -188,7 +188,10 @@ class Assembly:
                 f"Say which it is with --kind {self.name}=cumulative or --kind {self.name}=per-period."
             )
         if marker == "new":
-            return "per-period", "by its layout" if self.column.one_row_a_case else "by its name"
+            return (
+                "per-period",
+                "by its layout" if self.column.one_row_a_case or self.account.separate else "by its name",
+            )
         if marker == "total" and not sure and periods.usual_step(self.column.dates) > 360:
             marker, kind = "", "per-period"  # a year's total
         if marker and not (kind == "per-period" and sure):

@@ -1,5 +1,6 @@
 """Counts as people write them."""
 
+import functools
 import math
 import numbers
 import re
@@ -75,7 +76,13 @@ def _value(text: str, decimal: str) -> float | None:
 
 
 def is_number(cell: Any) -> bool:
-    text = _bare(cell)
+    text = text_of(cell)
+    return (text.isascii() and text.isdecimal()) or _is_number(text[:400])
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _is_number(text: str) -> bool:
+    text = _bare(text)
     return any(_value(text, decimal) is not None for decimal in ".,")
 
 

@@ -1,25 +1,21 @@
 """A series that is the sum of several columns, as in `--column confirmed="A+B"`."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from epidence.surveillance import headers, vocabulary
+from epidence.surveillance import headers, influenza
 from epidence.surveillance.cells import decimal_mark, parse_counts
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
-
-# The types and subtypes of influenza, as the CDC's FluView heads its laboratories' positive specimens.
-_TYPES = re.compile(r"(total|flu|influenza|inf)?[ab]|a\w*(h\d\w*|subtyp\w*)|b(vic|yam)|h3n2v")
 
 
 def added(table: Table, request: Request) -> tuple[Table, Request, list[str]]:
     """The table with a column for each sum, a request that names them, and a note of any that was not asked for."""
     notes = []
-    if "confirmed" not in request.columns and (types := _influenza_types(table.header)):
+    if "confirmed" not in request.columns and (types := influenza.types(table)):
         request = dataclasses.replace(request, columns={**request.columns, "confirmed": "+".join(types)})
         notes = ["confirmed: the types of influenza are added up; for one, give --column confirmed=NAME"]
     for name in request.series.values():
@@ -27,13 +23,6 @@ def added(table: Table, request: Request) -> tuple[Table, Request, list[str]]:
         if name not in table.header and len(parts) > 1 and None not in parts:
             table = _with_sum(table, name, [i for i in parts if i is not None], request.decimal)
     return table, request, notes
-
-
-def _influenza_types(header: Sequence[str]) -> list[str]:
-    names = [name for name in header if _TYPES.fullmatch(vocabulary.folded(name))]
-    keys = {vocabulary.folded(name) for name in header}
-    both = {"totala", "totalb"} <= keys or {"ah3", "b"} <= keys
-    return names if both and "totalspecimens" in keys else []
 
 
 def _with_sum(table: Table, name: str, parts: list[int], decimal: str | None) -> Table:

@@ -106,12 +106,14 @@ class Column:
         )
 
 
-def whole_table_series(table: Table, series: str | None) -> tuple[str, tuple[str, ...]]:
+def named_by_table(column: Column, table: Table, series: str | None) -> Column:
+    """The records as the series that the user, or else the file's name or title, says that they are."""
     if named := series or ((meaning := headers.series_of_table(table)) and meaning.series):
-        return named, ()
-    return "confirmed", (
-        f"nothing in {table.label} names its series, so it is taken as confirmed; if not, give it as deaths=FILE",
-    )
+        return dataclasses.replace(column, series=named)
+    doubt = f"nothing in {table.label} names its series, so it is taken as confirmed; if not, give it as deaths=FILE"
+    if not table.names:  # whoever made a DataFrame knows what it holds
+        return dataclasses.replace(column, series="confirmed", notes=(*column.notes, doubt))
+    return dataclasses.replace(column, series="confirmed", findings=(f"CHECK THE SERIES: {doubt}.", *column.findings))
 
 
 def naming_dimension(dimensions: Sequence[Dimension], request: Request, beside: str = "") -> Dimension | None:

@@ -68,3 +68,14 @@ def _splits(position: int, name: str) -> list[Compound]:
             if (meaning := vocabulary.series_meaning(template)) and meaning.plain:
                 found.append(Compound(position, place.replace("_", " "), vocabulary.folded(template), meaning))
     return found
+
+
+def without_template(names: Sequence[str]) -> tuple[str, list[str]]:
+    """The words that all headers begin and end with, as in "region.lj.todate", and what is left of each."""
+    parts = [re.split(r"[._]", name) for name in names]
+    alike = ([len(set(words)) == 1 for words in zip(*(part[::way] for part in parts), strict=False)] for way in (1, -1))
+    before, after = ([*same, False].index(False) for same in alike)
+    own = [".".join(part[before : len(part) - after]) or "total" for part in parts]
+    if len(names) < 3 or not before + after or len(set(map(key_of, own))) < len(own):
+        return "", list(names)
+    return " ".join([*parts[0][:before], *parts[0][len(parts[0]) - after :]]), own

@@ -11,13 +11,16 @@ from itertools import pairwise
 import numpy as np
 
 from epidence.errors import InputError
-from epidence.surveillance import headers, periods, vocabulary
+from epidence.surveillance import headers, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
+from epidence.surveillance.date_formats import Dates
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date, month_number
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct, filled_down
+from epidence.surveillance.fractional_years import with_century
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
+from epidence.surveillance.yearless import NoYearError
 
 type Cells = Callable[[int], np.ndarray]
 
@@ -102,6 +105,7 @@ def candidates(table: Table, request: Request) -> list[When]:
     named.sort(key=lambda i: _is_sparse(cells := [row[i] for row in table.sample]) or _is_jumbled(cells))
     named = named or ([] if spelt or month is None else [month])
     named = named or [i for i in range(min(len(roles), 3)) if not spelt and headers.mostly(table, i, lacks_year)]
+    named = named or [0] * (not spelt and not joined and _are_years(table))
     # A week or month with its year beats a load time. A bare counter, or a year alone, does not.
     full = [i for i in named if roles[i] in ("week", "month") and headers.mostly(table, i, lambda c: len(str(c)) > 5)]
     return [
@@ -110,6 +114,13 @@ def candidates(table: Table, request: Request) -> list[When]:
         *(when for when in joined if len(when.positions) < 3),
         *(When((i,)) for i in (*(full[:1] if spelt else ()), *loads, *named[:1])),
     ][:6]
+
+
+def _are_years(table: Table) -> bool:
+    """Whether a first column without a header runs through years, as the names of a matrix's rows do in R."""
+    texts = [text_of(row[0]) for row in table.sample]
+    years = all(re.fullmatch(r"(18|19|20)\d\d(\.\d+)?", text) for text in texts) and texts == sorted(set(texts))
+    return numbering.is_blank(table.header[0]) and bool((years and len(texts) > 4) or with_century(texts, "", None))
 
 
 def counts_by_date(table: Table, position: int) -> bool:
@@ -174,7 +185,15 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     fluview = {"regiontype", "ilitotal", "totalspecimens"} & set(map(vocabulary.folded, table.header[:50]))
     hint = " MMWR" if when.pattern == "{}-W{}" and fluview else ""
     kind = "month" if when.pattern == "{}-{}" else name + hint
-    found = parse_dates(texts, kind, request.date_format, f'{table.label}, column "{name}"', request.year)
+    where = f'{table.label}, column "{name}"'
+    try:
+        found = parse_dates(texts, kind, request.date_format, where, request.year)
+    except NoYearError:
+        year = headers.year_of_table(table)
+        found = parse_dates(texts, kind, request.date_format, where, year) if year else Dates([], "")
+        if {date.year for date in found.values if date} != {year}:  # over two years, the name may give either
+            raise
+        found = dataclasses.replace(found, description=f"{found.description}, as the title or name says")
     dates = np.array(found.values, dtype="datetime64[D]")[codes]
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
 
@@ -261,9 +280,14 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
         lag = (other.dates - best.dates).astype(int)[~np.isnat(other.dates) & ~np.isnat(best.dates)]
         step = periods.usual_step(best.dates)
         closes = step > 1 and len(other.when.positions) == 1 and len(lag) and np.mean(lag == step - 1) > 0.4
+        if other.days > best.days and (length := _mistyped_ends(best, other, lag)):
+            description = f'first days of periods, each dated on its last, as "{best.name}" repeats some dates'
+            return dataclasses.replace(other, dates=other.dates + length, description=description, ends=True)
         if other.dated and other.days > best.days and _unread(best) > 0.02 and not _unread(other):
             best = other
-        elif (finer and (other.dated or best.days == 1)) or (closes and not best.ends and not other.ends):
+        elif (finer and (other.dated or (best.days == 1 and not _counts_since(other)))) or (
+            closes and not best.ends and not other.ends
+        ):
             best = other if finer else dataclasses.replace(other, ends=True)
     if best.dated and not best.ends:
         if moved := periods.period_ends(best.dates, best.name, _week_numbers(table, best, cells)):
@@ -271,6 +295,21 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
             return dataclasses.replace(best, dates=moved[0], description=description, ends=True)
         return dataclasses.replace(best, ends=vocabulary.period_edge(best.name) == "end")
     return best
+
+
+def _mistyped_ends(ends: Timing, starts: Timing, lag: np.ndarray) -> np.timedelta64 | None:
+    """How far periods end after their starts, if the starts are in even steps and only a few ends are out of line."""
+    edges = (vocabulary.period_edge(ends.name), vocabulary.period_edge(starts.name))
+    if edges != ("end", "start") or not len(lag) or (step := periods.usual_step(starts.dates)) not in (7, 14):
+        return None
+    # Two or three ends that repeat may be those of longer periods.
+    slips = np.mean(-lag != step - 1)
+    return np.timedelta64(step - 1, "D") if 0 < slips <= 0.25 and starts.days >= ends.days + 3 else None
+
+
+def _counts_since(found: Timing) -> bool:
+    """Whether numbers are the time since each row's own event, as under "days since 100 cases"."""
+    return "since" in vocabulary.terms(found.name)
 
 
 def _unread(found: Timing) -> float:

@@ -110,7 +110,7 @@ def ordered_reader(order: str) -> Reader:
 def week_reader(epidemiological: bool, bare: bool, surplus: bool = False) -> Reader:
     """A week's report is dated on its last day: Sunday for ISO weeks, Saturday for epidemiological ones.
 
-    With `surplus`, only a week 53 in a year of 52 is read, as the day after the year's last week.
+    With `surplus`, only weeks past the year's last are read, each as one of the days that follow that week.
     """
 
     def read(text: str) -> dt.date | None:
@@ -123,7 +123,8 @@ def week_reader(epidemiological: bool, bare: bool, surplus: bool = False) -> Rea
         )
         date = first + dt.timedelta(7 * (int(match["week"]) - 1) + int(match.groupdict().get("day") or 7) - 1)
         if surplus:
-            return following if int(match["week"]) == 53 and date >= following else None
+            past = (date - following).days // 7
+            return following + dt.timedelta(past) if 0 <= past < 6 else None
         return date if first <= date < following else None
 
     return read
@@ -147,7 +148,7 @@ def month_number(text: str) -> int:
 def year_end(text: str) -> dt.date | None:
     return (
         calendar_date(int(text[:4]), 12, 31)
-        if re.fullmatch(r"\d{4}(\.0)?(\**|[a-z†‡§]| \d| ?[(\[]\w{1,11}[)\]])", text)
+        if re.fullmatch(r"\d{4}(\.0+)?(\**|[a-z†‡§]| \d| ?[(\[]\w{1,11}[)\]])", text)
         else None
     )
 
@@ -213,7 +214,8 @@ def looks_like_date(cell: Any) -> bool:
 def _looks_like_date(cell: str) -> bool:
     if len(text := without_clock(cell)) <= 4 or not any(map(str.isdecimal, text)):
         return False
-    month = not text[:1].isdecimal() and month_end(text)
+    month = not text[:1].isdecimal() or not text[-1].isdecimal() or "Q" in text
+    month = month and bool(month_end(text))
     return bool(is_day(text) or any(week_reader(epi, False)(text) for epi in (False, True)) or month or range_end(text))
 
 

@@ -10,11 +10,12 @@ from epidence.errors import InputError
 from epidence.surveillance.cells import text_of
 from epidence.surveillance.date_formats import WEEK_FORMATS, Dates, likely_formats, stated_format
 from epidence.surveillance.date_spellings import DAY_ZERO, is_day, iso_date, range_end, week_reader, without_clock
-from epidence.surveillance.fractional_years import fractional_months
+from epidence.surveillance.fractional_years import fractional_months, with_century
 from epidence.surveillance.vocabulary import terms
 from epidence.surveillance.yearless import with_years
 
 __all__ = ["DAY_ZERO", "parse_dates"]
+_WEEK = dt.timedelta(7)
 
 
 def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: str, year: int | None = None) -> Dates:
@@ -26,6 +27,12 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
         return Dates(found.values, f"ranges of {found.description}, each dated on its last day", ends=True)
     if stated in WEEK_FORMATS and 2 * sum(map(is_day, texts[:50])) > len(texts[:50]):
         return _as_weeks(parse_dates(cells, header, None, where), stated)
+    if not stated and (whole := with_century(texts, header, year)):
+        found = parse_dates(whole, "year", None, where)
+        ground = "as stated" if year else "ASSUMED; if wrong, give the first year with --year"
+        return dataclasses.replace(
+            found, description=f"{found.description}, from {min(filter(None, whole))[:4]} ({ground})"
+        )
     if stated in (None, "month-starts", "month-ends") and (months := fractional_months(texts, stated)):
         return months
     if not (stated and "%" in stated) and (
@@ -101,6 +108,10 @@ def _with_surplus(weeks: Dates, texts: list[str]) -> Dates:
     """Spreadsheets and some agencies number the last days of a year as week 53, whatever the calendar says."""
     read = week_reader(not weeks.description.startswith("ISO"), True, surplus=True)
     extra = [None if date else read(text) for date, text in zip(weeks.values, texts, strict=True)]
+    # A week 54 follows a week 53. Alone, it is a slip of the pen.
+    known = {*weeks.values, *extra}
+    known |= {date - dt.timedelta(1) for date in filter(None, extra) if read(f"{(date - _WEEK * 2).year}-W53") == date}
+    extra = [date if date and date - dt.timedelta(1) in known else None for date in extra]
     values = [date or other for date, other in zip(weeks.values, extra, strict=True)]
     return dataclasses.replace(weeks, values=values, surplus=tuple(sorted(set(filter(None, extra)))))
 

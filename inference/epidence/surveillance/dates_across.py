@@ -8,7 +8,7 @@ import numpy as np
 from epidence.errors import InputError
 from epidence.surveillance import headers, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number
-from epidence.surveillance.columns import Column, by_label, naming_dimension, whole_table_series
+from epidence.surveillance.columns import Column, by_label, named_by_table, naming_dimension
 from epidence.surveillance.date_formats import Dates
 from epidence.surveillance.date_spellings import looks_like_date
 from epidence.surveillance.dates import parse_dates
@@ -56,8 +56,7 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
     )
     if label:
         return by_label(whole, whole.dimensions[next(i for i, d in enumerate(dimensions) if d is label)], request)
-    name, notes = whole_table_series(table, series)
-    return [dataclasses.replace(whole, series=name, notes=(*whole.notes, *notes))]
+    return [named_by_table(whole, table, series)]
 
 
 def _dates(table: Table, request: Request, across: list[int]) -> Dates:
@@ -65,8 +64,7 @@ def _dates(table: Table, request: Request, across: list[int]) -> Dates:
     year = request.year
     if not any(map(looks_like_date, texts)) and not year:
         # Weeks or days without a year, which the title or the file's name may give.
-        years = {found for name in table.names for found in re.findall(r"(?<![\d/.-])(?:19|20)\d\d(?![\d/-])", name)}
-        year = int(years.pop()) if len(years) == 1 and not texts[0].isdecimal() else None
+        year = None if is_number(texts[0]) else headers.year_of_table(table)
     weeks = " epi" * any(re.search(r"(?i)(semana|week|semaine) epid|epi\w* week|mmwr", name) for name in table.names)
     dates = parse_dates(texts, corner + weeks, request.date_format, f"{table.label}, header", year)
     if None in dates.values:

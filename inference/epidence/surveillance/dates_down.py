@@ -9,8 +9,8 @@ import numpy as np
 
 from epidence.errors import InputError, listing
 from epidence.surveillance import date_columns, headers, numbering, strata, unnamed, vocabulary
-from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_label, naming_dimension, whole_table_series
-from epidence.surveillance.compound_headers import Compound, compounds, of_different_series
+from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_label, named_by_table, naming_dimension
+from epidence.surveillance.compound_headers import Compound, compounds, of_different_series, without_template
 from epidence.surveillance.dimensions import Dimension, Role, combined, key_of, names_in
 from epidence.surveillance.headers import Choice, Chosen
 from epidence.surveillance.sorting import SortedTable, is_counter
@@ -63,7 +63,8 @@ class DatesDown:
         if named and self._are_places(named, counts):
             choice, named = Choice(), []
         values = [i for i in self.names if vocabulary.is_value(header[i]) and (i not in self.rates or len(counts) < 2)]
-        if named and set(named) <= self.rates - table.stated and set(values) - self.rates:
+        sized = all(vocabulary.folded(header[i]) == "n" and _is_steady(table.sample(i)) for i in values)
+        if named and set(named) <= self.rates - table.stated and set(values) - self.rates and not sized:
             choice, named = Choice(), []  # an incidence, beside the count that it comes from
         if len(counts) > len(values) + 1 and not self.placed and not named:
             values = [i for i in values if not vocabulary.is_sum(header[i])]  # the total of the regions beside it
@@ -89,13 +90,17 @@ class DatesDown:
         subjects = [d for d in table.dimensions if d.role == "subject" and not vocabulary.is_disease(d.header)]
         # EpiEstim calls its one column of incidence "I".
         single = values or (counts if len(counts) == 1 and (self.series or header[counts[0]] == "I") else [])
+        if not single and not subjects and (lone := unnamed.lone_count(table, counts, self.rates)) is not None:
+            column = self._named_by_table(self._one_series([lone]))
+            doubt = f'"{header[lone]}" is read as {column.series}, as it is the only column of counts.'
+            return [dataclasses.replace(column, findings=(*column.findings, doubt))]
         if single and (self.series or not (subjects or set(single) <= self.rates)):
             return [self._named_by_table(self._one_series(single))]
         unconfirmed = not self.continuous and any(vocabulary.is_unconfirmed(header[i]) for i in self.names)
         # Regions hold figures of one sort, and are not called "count" or "cumulative".
         mixed = len(self.rates & set(counts)) >= 0.15 * len(counts) and not set(counts) <= self.rates
         mixed |= set(counts) <= self.rates and not self.series and self._are_rates(counts)
-        mixed |= sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
+        mixed |= len(counts) < 30 and sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
         placed = self.placed and not strata.are_strata([header[i] for i in counts])
         if len(counts) > 1 and not (placed or subjects or unconfirmed or mixed):
             return [self._named_by_table(self._regions_across(counts))]
@@ -201,8 +206,7 @@ class DatesDown:
         )
 
     def _named_by_table(self, column: Column) -> Column:
-        name, notes = whole_table_series(self.table.table, self.series)
-        return dataclasses.replace(column, series=name, notes=(*column.notes, *notes))
+        return named_by_table(column, self.table.table, self.series)
 
     def _by_label(self, whole: Column, header: str) -> list[Column]:
         labels = next(found for found in whole.dimensions if found.header == header)
@@ -214,6 +218,11 @@ class DatesDown:
         positions = [i for i in positions if i not in self.rates] or positions
         whole, keep = self._records(positions)
         codes, names = names_in(np.array([self.header[i] for i in positions], dtype=object))
+        if 0.95 * len(positions) <= len(names) < len(positions):  # among many places, two may share a name
+            shared = np.bincount(codes)[codes] > 1
+            pairs = zip(positions, shared, strict=True)
+            names = [f"{self.header[i]} ({numbering.name_of(i)})" if twice else self.header[i] for i, twice in pairs]
+            codes = np.arange(len(names))
         if len(names) < len(positions):
             twice = names[int(np.bincount(codes).argmax())]
             sizes = np.bincount(codes)
@@ -232,8 +241,10 @@ class DatesDown:
                 f' or read a single column, as in --column confirmed="{mixed[0]}".'
             )
         role: Role = "stratum" if strata.are_strata(names) else "place"
-        regions = Dimension("the header", role, "named", codes, names, headers=dict(zip(names, names, strict=True)))
+        template, own = without_template(names)
+        regions = Dimension("the header", role, "named", codes, own, headers=dict(zip(own, names, strict=True)))
         column = whole.stacked(regions, [self.table.cells(i)[keep] for i in positions])
+        column = dataclasses.replace(column, marker=vocabulary.marker(template).replace("total", ""))
         return dataclasses.replace(column, origin="a column a region" if role == "place" else "a column a group")
 
     def _variants(self, found: Chosen) -> list[int]:
@@ -343,6 +354,11 @@ def _misleading(splits: list[Compound], header: Sequence[str]) -> set[int]:
         and (own := vocabulary.series_meaning(header[split.position]))
         and own.series != split.meaning.series
     }
+
+
+def _is_steady(sample: list[str]) -> bool:
+    """Whether figures are large and come again and again, as the size of a population does."""
+    return len(sample) > 9 and len(set(sample)) < len(sample) / 4 and min(map(len, sample)) > 3
 
 
 def _is_id(name: str) -> bool:

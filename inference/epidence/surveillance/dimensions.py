@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from epidence.surveillance import strata, vocabulary
+from epidence.surveillance import partitions, strata, vocabulary
 from epidence.surveillance.cells import text_of
 
 type Role = Literal["place", "stratum", "level", "source", "subject", "version", "unknown"]
@@ -56,6 +56,8 @@ class Dimension:
         wanted = np.array([known == key for known in self._keys], dtype=bool)
         if not wanted.any() and key.isdecimal():
             wanted = np.array([known.removesuffix(".0").lstrip("0") == key.lstrip("0") != "" for known in self._keys])
+        if not wanted.any() and self.headers:
+            wanted = np.array([key_of(self.headers.get(known, "")) == key != "" for known in self.names], dtype=bool)
         if not wanted.any():  # "3106200 Belo Horizonte" answers to either part
             parts = (re.fullmatch(r"(\d+) [- ]*(\D+)", known) for known in self.names)
             wanted = np.array(
@@ -98,6 +100,10 @@ def dimension(header: str, cells: np.ndarray, figures: bool = False, dates: bool
         return made("version" if vocabulary.is_load_time(header) else "subject", "text")
     if rank == vocabulary.STRATUM or (rank is None and strata.are_strata(names)):
         return made("stratum", "named" if not figures or len(vocabulary.words(header)) == 1 else standing)
+    if not figures and partitions.are_classes(names):
+        return made("stratum", "named")
+    if not figures and partitions.humans(names):
+        return made("subject", "named")
     if rank is not None:
         code = vocabulary.is_code(header)
         # Over figures, "Rivers State" is a region's own column and not a column of regions.

@@ -221,3 +221,10 @@ def series_of_table(table: Table) -> Meaning | None:
             # A file called "daily" is updated daily: that says nothing of its figures.
             return Meaning(found.pop(), "", True)
     return None
+
+
+def year_of_table(table: Table) -> int | None:
+    """The one year in a sheet's name, a file's name or a title. That in a full date is only the day of saving."""
+    pattern = r"(?<!\d)(?<!\d[-/._])(?:18|19|20)\d\d(?![-/._]?\d)"
+    years = {found for name in table.names for found in re.findall(pattern, name)}
+    return int(years.pop()) if len(years) == 1 else None

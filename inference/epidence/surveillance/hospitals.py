@@ -15,8 +15,13 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
     beds, admitted = found.get("hospitalised"), found.get("admissions")
     if "hospitalised" in request.columns or (beds and "hospitalised" in request.kinds):
         return assemblies
+    wanted = request.wanted.get("hospitalised", False)
     stated, cases = "admissions" in request.kinds, found.get("confirmed") or found.get("deaths")
-    if beds and not admitted and (stated or _are_admissions(beds, cases) or _run_up(beds, found.get("confirmed"))):
+    if (
+        beds
+        and not admitted
+        and (stated or _are_admissions(beds, cases, wanted) or _run_up(beds, found.get("confirmed")))
+    ):
         admitted, beds = beds, None
         admitted.name = "admissions"
         if not stated:
@@ -65,12 +70,15 @@ def _run_up(beds: Assembly, cases: Assembly | None) -> bool:
     return len(monthly) > 0 and monthly.iloc[-1] < 0.33 * monthly.max()
 
 
-def _are_admissions(beds: Assembly, cases: Assembly | None) -> bool:
+def _are_admissions(beds: Assembly, cases: Assembly | None, wanted: bool) -> bool:
     """A name that could be either, in a table of counts for each period, over figures as rough as counts are.
 
     The second difference of Poisson counts has a variance of 6 times their mean. Beds in use change far less.
+    "hosp" says least, and stays beds for a model that has them, as then it is `wanted`.
     """
-    if beds.marker or not vocabulary.may_be_admissions(beds.column.name):
+    name = beds.column.name
+    short = "hosp" in vocabulary.terms(name) and not vocabulary.is_occupancy(name) and not wanted
+    if beds.marker or not (vocabulary.may_be_admissions(name) or short):
         return False
     if cases and (
         cases.marker in ("cumulative", "total") or (cases.marker != "new" and cases.evidence[0] != "per-period")

@@ -49,6 +49,8 @@ def _by_layout(table: Table, request: Request, series: str | None) -> list[Colum
     options = date_columns.candidates(table, request)
     figures = [i for i, name in enumerate(table.header) if is_number(name)]
     yearless = [i for i, name in enumerate(table.header) if lacks_year(name)]
+    if len(figures) > 2 and not options and len({table.header[i] for i in figures}) < 0.9 * len(figures):
+        raise NoSeriesError(f"{table.label}: there is no header. Add a first line that gives each column's date.")
     if len(yearless) > 2 or (len(figures) > 2 and not options):
         return read_dates_across(table, request, series, yearless if len(yearless) > 2 else figures)
     if across or len(figures) == len(table.header):

@@ -305,17 +305,19 @@ def _confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]
     coded = [i for i in table.numeric if _classifies(table.header[i], ["0"])]
     keep = np.isin(table.lines, whole.lines)
     for found in (*whole.dimensions, *(table.dimension(i).take(keep) for i in coded)):
-        names = [name for name in found.present if name]
-        if not 1 < len(found.present) < 30 or any(
+        # Rows without a date show too that not all are cases: those with one may all be the discarded.
+        present = list(found.names) if _classifies(found.header, ["0"]) else found.present
+        names = [name for name in present if name]
+        if not 1 < len(present) < 30 or any(
             headers.stated_position([found.header], w) == 0 for w in table.request.where
         ):
             continue
-        if good := _confirming(found.header, found.present):
+        if good := _confirming(found.header, present):
             rows &= np.isin(found.codes, [found.names.index(name) for name in good])
             shown = listing(name or "blank" for name in good)
             notes.append(f'only rows where "{found.header}" is {shown}; for all, --where "{found.header}=all"')
         elif len(names) > 1 and _classifies(found.header, names):
-            example = min(names, key=lambda name: (not vocabulary.says_confirmed(name), name))
+            example = min(names, key=lambda name: (not vocabulary.says_confirmed(name), name == "0", name))
             raise InputError(
                 f'{whole.label} lists people who differ in "{found.header}": {listing(sorted(names))}.\nSay which are'
                 f' cases, as in --where "{found.header}={example}", or count all with --where "{found.header}=all".'

@@ -112,7 +112,7 @@ class Measurement(Assembly):
             "a negative count": (self.values < 0) | (trials < 0),
             f"no whole number of trials {source}": (trials % 1 > 0) | (np.isnan(trials) & (self.values > 0)),
             f"more positives than trials {source}": self.values > trials,
-            "a number of positives that is not whole": ~np.isclose(self._written, self.values, equal_nan=True),
+            "a number of positives that is not whole": ~np.isclose(self.written, self.values, equal_nan=True),
         }
         for fault, rows in faults.items():
             if rows.any():

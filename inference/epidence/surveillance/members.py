@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epidence.surveillance import strata
+from epidence.surveillance import partitions, strata
 from epidence.surveillance.totals import Comparison, Figures, addends, subtotals
 from epidence.surveillance.vocabulary import folded, is_sum, is_whole, words
 
@@ -55,6 +55,8 @@ class Group:
             members = [i for i in members if i not in inner] or members
         # Ages that do not overlap, and the sexes, hold different people, however their figures fall.
         free = {i for i in members if not (self.stratum and (strata.band(names[i]) or strata.is_sex(names[i])))}
+        # Nor does one class merely seem to hold the others: only its being their sum can show that.
+        classes = self.stratum and partitions.are_classes(names)
         if len(members) < 2:
             return Division(members)
         tops = [i for i in self._largest(members) if i in free]
@@ -69,7 +71,7 @@ class Group:
             rest = [i for i in atoms if i != top]
             if rest and (self._is_total(top, rest) or self._is_total_of_all(top, members, rest, sums)):
                 return self._total(top, rest)
-        for top in tops:
+        for top in () if classes else tops:
             if rest := [i for i in atoms if i != top]:
                 comparison = Comparison.of(self.figures, top, rest)
                 if top not in sums and self._in_doubt(top, rest, comparison, members):

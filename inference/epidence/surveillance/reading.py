@@ -144,7 +144,7 @@ class Source:
             assembly = variants.best(selection, context, self.request)
             if assembly.empty:
                 readings.append(f"{column.series}: {column.origin} is empty")
-            elif reason := variants.rolling(assembly) or variants.changes(assembly):
+            elif reason := variants.unusable(assembly):
                 findings.append(reason)
             else:
                 assemblies.append(assembly)
@@ -250,8 +250,11 @@ class Source:
             pd.DatetimeIndex([d for a in assemblies for d in a.column.surplus])
         )
         if len(surplus):
-            years = listing((date - pd.Timedelta(days=7)).year for date in surplus)
-            findings.append(f"The calendar has no week 53 in {years}: its counts are added to the next week's.")
+            years = listing(dict.fromkeys((date - pd.Timedelta(days=14)).year for date in surplus))
+            findings.append(
+                f"The file has a week 53 or later that the calendar lacks, in {years}: its counts are added to the"
+                " next week's."
+            )
             frame = frame.drop(surplus)
         dated = all(assembly.column.dated for assembly in assemblies)
         as_levels = {name for name, part in read.items() if kinds[part.name][0] == "level"}

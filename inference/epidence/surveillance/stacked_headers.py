@@ -1,11 +1,12 @@
 """Headers of two rows, such as places above their cases and deaths."""
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
 from epidence.surveillance.cells import is_missing, is_number, text_of
-from epidence.surveillance.date_spellings import lacks_year, looks_like_date
+from epidence.surveillance.date_spellings import WEEK_ALONE, lacks_year, looks_like_date, month_number
 from epidence.surveillance.vocabulary import time_role
 
 
@@ -18,6 +19,9 @@ def stacked_header(rows: Sequence[Sequence[Any]], position: int) -> tuple[int, i
     first = last = position
     header, above, below = row(position), row(position - 1), row(position + 1)
     body = [row(at) for at in range(position + 2, position + 12)]
+    for at in (position, position - 1):
+        if periods := _under_years(row(at), row(at + 1)):
+            return at, at + 1, periods
     if _has_names(below) and any(below[1:]) and (_repeats(header) or _unnamed(header, below, body)):
         header, last = _joined(header, below), position + 1
     elif _has_groups(above) and (_repeats(header) or _unnamed(header, above, body)):
@@ -26,6 +30,23 @@ def stacked_header(rows: Sequence[Sequence[Any]], position: int) -> tuple[int, i
     if (own := row(last + 1)) and last > first and time_role(own[0]) and not any(own[1:]):
         header, last = [own[0], *header[1:]], last + 1
     return first, last, header
+
+
+def _under_years(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Months, quarters or weeks, each joined to the year that stands above it or above one before it."""
+    years = [i for i, text in enumerate(upper) if re.fullmatch(r"(18|19|20)\d\d", text)]
+    if not years or not years[0] or any(is_number(text) for i, text in enumerate(upper) if i not in set(years)):
+        return None
+    weekly = "week" in map(time_role, (*upper[: years[0]], *lower[: years[0]]))
+    names, year, dated = [], "", 0
+    for top, bottom in zip_longest(upper, lower, fillvalue=""):
+        year = (top if is_number(top) else "") if top else year
+        week = WEEK_ALONE.fullmatch(bottom) if weekly or not bottom.isdecimal() else None
+        period = f"W{week[1]}" if week else bottom if re.fullmatch("Q[1-4]", bottom) else ""
+        period = period or (bottom if not bottom.isdecimal() and month_number(bottom) else "")
+        dated += bool(year and period)
+        names.append(f"{year} {period}" if year and period else bottom or top)
+    return names if dated > 3 and dated >= 0.7 * sum(map(bool, lower[years[0] :])) else None
 
 
 def _has_names(cells: list[str], dates: bool = False) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import strata
+from epidence.surveillance import partitions, strata
 from epidence.surveillance.dimensions import Dimension
 from epidence.surveillance.members import Division, Group
 from epidence.surveillance.totals import Comparison, Figures
@@ -169,6 +169,9 @@ class Summation:
             self.learnt.notes[f'"{names[division.total]}" is the total under "{header}", and is used alone'] = None
         elif aside := [f'"{name}"' for i, name in enumerate(names) if i not in set(division.parts)]:
             self.learnt.notes[f'not added, as other rows under "{header}" hold the same: {listing(aside, 8)}'] = None
+        if division.total is None and dimension.role == "stratum" and partitions.are_classes(dimension.present):
+            note = f'{listing(sorted(dimension.present))} are added up; for one, give --where "{header}=VALUE"'
+            self.learnt.notes[note] = None
         if header in self.listed or not weighty:
             return
         doubt = division.large if division.doubt is None and not self.parents else division.doubt

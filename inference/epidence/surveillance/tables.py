@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import dataclasses
+import functools
 import gzip
 import io
 import re
@@ -173,6 +174,7 @@ def _delimited(text: str, path: Path) -> Table:
                 f"{label}, line {line}: a quote is never closed, or a cell is huge. Mend that line."
             ) from None
 
+    @functools.cache
     def merit(separator: str) -> tuple[int, bool, int]:
         head: list[Row] = []
         with contextlib.suppress(InputError):
@@ -207,6 +209,10 @@ def _usual_width(rows: Sequence[Row]) -> tuple[int, int]:
     return max(widths.items(), key=lambda item: (item[0] > 1 and item[1] > 1, item[1], item[0]), default=(0, 0))
 
 
+def _is_figure(text: str) -> bool:
+    return is_number(text) and not looks_like_date(text)
+
+
 def _header(rows: Sequence[Row]) -> tuple[int, int]:
     """The position of the row that reads most like a header, and its score."""
     start = next((at for at, (_, cells) in enumerate(rows) if _width(cells) and not _is_comment(cells)), 0)
@@ -218,10 +224,10 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
     best = (0, -1)
     for position, (_, cells) in enumerate(rows[:100]):
         texts = [text for text in map(text_of, cells[:60]) if text]
-        dates = sum(looks_like_date(text) or lacks_year(text) for text in texts)
-        figures = [text for text in texts if is_number(text) and not looks_like_date(text)]
-        if not texts or (best[1] > 3 and figures):
+        if not texts or (best[1] > 3 and any(map(_is_figure, texts))):
             continue
+        dates = sum(looks_like_date(text) or lacks_year(text) for text in texts)
+        figures = list(filter(_is_figure, texts))
         names = [text for text in texts if len(text) < 80 and text not in figures]
         score = 2 * any(map(vocabulary.time_role, names)) + any(vocabulary.place_rank(n) is not None for n in names)
         score += 2 * any(map(vocabulary.series_meaning, names)) + any(map(vocabulary.is_value, names))

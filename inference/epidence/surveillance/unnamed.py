@@ -11,6 +11,9 @@ from epidence.surveillance.sorting import SortedTable
 from epidence.surveillance.vocabulary import Meaning
 
 _MOST_UNREAD = 12
+_OTHER_TOPIC = re.compile(
+    r"vacc|vacun|vacin|impf|dose|mobil|weather|climat|\b(rain|precip|temp|humid|birth|pop|search|trend|tweet|visit|call)"
+)
 
 
 def claim_positives(table: SortedTable, choice: Choice) -> None:
@@ -19,7 +22,11 @@ def claim_positives(table: SortedTable, choice: Choice) -> None:
     wanting = [s for s, m in request.measures.items() if m.trials in table.trials and s not in choice.series]
     named = cases and re.fullmatch("(n|num|no)?pos(itives?)?", vocabulary.folded(table.header[cases.position]))
     if named and len(wanting) == 1 and not {"confirmed", *wanting} & set(request.series):
-        choice.series[wanting[0]] = choice.series.pop("confirmed")
+        own = choice.series.pop("confirmed")
+        choice.series[wanting[0]] = Chosen(own.position, "")
+        rest = {i: table.header[i] for i, _ in own.others}
+        if other := headers.choose_series(rest, request, table.table.label).series.get("confirmed"):
+            choice.series["confirmed"] = other
 
 
 def claim_deaths(table: SortedTable, choice: Choice) -> None:
@@ -87,3 +94,15 @@ def running_totals(table: SortedTable, series: str, found: Chosen, others: list[
 
 def like_deaths(table: SortedTable, cases: int, others: list[int]) -> tuple[str, ...]:
     return lookalikes.like_deaths(table.cells(cases), {table.header[i]: table.cells(i) for i in others})
+
+
+def lone_count(table: SortedTable, counts: Collection[int], rates: Collection[int]) -> int | None:
+    """The one column of whole figures, in a file whose name or title is for a series or a disease and nothing else."""
+    whole = [i for i in counts if i not in rates]
+    if len(whole) != 1 or any(map(vocabulary.is_unconfirmed, table.header)):
+        return None
+    names = " ".join(table.table.names)
+    if _OTHER_TOPIC.search(" ".join(vocabulary.terms(f"{table.header[whole[0]]} {names}"))):
+        return None
+    about = headers.series_of_table(table.table) or vocabulary.diseases(names)
+    return whole[0] if about and vocabulary.is_countable(names) and not vocabulary.is_test(names) else None

@@ -72,7 +72,7 @@ def changes(assembly: Assembly) -> str:
     if (
         isinstance(assembly, Measurement)
         or assembly.name not in vocabulary.LEVELS
-        or np.mean(assembly.values < 0) < 0.1
+        or (assembly.values < 0).sum() < max(1, 0.1 * (np.abs(assembly.values) > 0).sum())
     ):
         return ""
     return (
@@ -99,3 +99,36 @@ def rolling(assembly: Assembly) -> str:
         f"{assembly.name} is not read from {column.origin}, whose figures cover {days} days each but come more often."
         f" If they do not overlap, give --kind {assembly.name}=per-period."
     )
+
+
+def rates(assembly: Assembly) -> str:
+    """Why a column that nobody named cannot be counts, if its figures are small fractions that rounding would ruin."""
+    if isinstance(assembly, Measurement) or assembly.name in (*assembly.request.columns, *assembly.request.kinds):
+        return ""
+    figures = np.abs(assembly.written[np.abs(assembly.written) > 0])
+    if len(figures) < 5 or np.mean(figures % 1 > 0) < 0.7 or np.quantile(figures, 0.9) > 5:
+        return ""
+    kind = "level" if assembly.name in vocabulary.LEVELS else "per-period"
+    return (
+        f"{assembly.name} is not read from {assembly.column.origin}, whose figures are small fractions, as rates are."
+        f" To round them to counts, give --kind {assembly.name}={kind}."
+    )
+
+
+def contradiction(assembly: Assembly) -> str:
+    """Why a hospital's series is left out, if its figures belie its name. The cases are not refused over that."""
+    request = assembly.request
+    asked = {*request.columns, *request.kinds, *request.wanted} & {"admissions", "hospitalised"}
+    if assembly.name != "admissions" or asked or isinstance(assembly, Measurement):
+        return ""
+    if assembly.marker != "cumulative" or assembly.evidence != ("per-period", True):
+        return ""
+    return (
+        f"admissions is not read from {assembly.column.origin}, which is called cumulative but often falls."
+        f' If it is beds in use, give --column hospitalised="{assembly.column.name}".'
+    )
+
+
+def unusable(assembly: Assembly) -> str:
+    """Why a column cannot be read as its series, if so."""
+    return rolling(assembly) or changes(assembly) or rates(assembly) or contradiction(assembly)

@@ -31,7 +31,7 @@ _SERIES = {
         " retablis recuperados recuperaciones recuperacion curados altas alta guariti dimessi genesene genesen geheilt"
         " geheilte released recover resolved vylecenych sembuh iyilesen"
     ),
-    "icu": _set("icu intensive reanimation rea uci uti intensiva intensiv intensivstation intensifs intensivos"),
+    "icu": _set("icu intensive reanimation rea uci uti intensiva intensiv intensivstation intensifs intensivos cti"),
     "hospitalised": _ADMITTED
     | _STAYS
     | _set(
@@ -59,7 +59,7 @@ _NEW = _set(
     " nuevas diarios diarias novos novas nuovi giornalieri neue neu neuer taglich tagliche taeglich inc incid"
 )
 _NOW = _set("pacientes pazienti patienten") | _set(
-    "current currently now patients inpatients census occupancy occupied in aktuell actuellement"
+    "active current currently now patients inpatients census occupancy occupied in aktuell actuellement"
 )
 _COVID = _set("covid covid19 19 sars cov 2 coronavirus corona")
 _DISEASES = _set(
@@ -94,6 +94,7 @@ _NOT_A_COUNT = _set(
     " excess id taux tasa taxa tasso inzidenz variazione biweekly beds change growth fatality cfr proportion"
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
+    " porcentaje porcentagem percentual pourcentage percentuale prozent anteil promedio moyenne quantile horizon max"
     " capacity vacant leitos camas lits betten ocupacao ocupacion"
 )
 _DATE = _set("date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum tanggal")
@@ -174,6 +175,11 @@ _TRANSLATIONS = {
 _FOREIGN = re.compile("|".join(f"(?P<{word}>{forms})" for word, forms in _TRANSLATIONS.items()), re.IGNORECASE)
 _NUMBERED_LEVEL = re.compile(r"(?:administrative|admin)?(?:area|region)?level([123])(?:name|region)?")
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]{1,6}/?>|[\ud800-\udc7f\udd00-\udfff]")
+# "Upper Nile" and "Long An" are not the end of an interval and a longitude.
+_OPENS_PLACE = re.compile(
+    r"\b(?:upper|lower|long) (?!ci\b|cr?[il]\b|pi\b|hpd|bound|lim|est|range|interval|q\b)([a-z]+)\b"
+)
+_EARLIER = re.compile(r"\b(previous|prior|last|prev) (mmwr |52 )?(years?|seasons?|weeks)\b")
 _COMPOUNDS = re.compile(r"\b(neu|gesamt|ili)(?=infekt|fall|faell|erkrank|todes|total)")
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
@@ -238,6 +244,7 @@ def _phrase(text: str) -> str:
     name = re.sub(r"\b(this|current) week\b|\b(in )?(the )?(last )?24 ?(h|hours|hrs)\b|\bprevious day\b", "new", name)
     name = re.sub(r"\bby (\w+ ){1,2}date\b|\bby date of \w+|\b(with)?in \d+ days( of (a )?positive test)?", "", name)
     name = re.sub(r"\b(to date|so far)\b", "cumulative", name)
+    name = _OPENS_PLACE.sub(lambda match: match[0] if match[1] in _KNOWN else match[1], name)
     name = re.sub(r"^anzahl tot\b", "anzahl tote", name)
     return name.replace("tested positive", "positive")
 
@@ -262,7 +269,7 @@ def series_meaning(text: str) -> Meaning | None:
     found = set(name.split())
     if not is_countable(text) or found & _TESTS or found & _DATE or _OTHER_THING.search(name) or "allcause" in found:
         return None
-    if re.search(r"^(days|time|interval) \D|\b(delay|duration|lag\d*)\b", name):  # "days_onset_hosp"
+    if re.search(r"^(days|time|interval) \D|^infected by$|\b(delay|duration|lag\d*)\b", name):  # "days_onset_hosp"
         return None
     if (
         found & {"code", "flag", "free"}
@@ -274,6 +281,11 @@ def series_meaning(text: str) -> Meaning | None:
         name, found = name.replace("total", ""), found - {"total"}
     if found & _UNCONFIRMED and not found & _CONFIRMED:
         return None
+    if len(letters := found - _set("inc incid incidence new cum cumulative")) == 1 < len(found) and letters <= set(
+        "hdic"
+    ):
+        # Modellers name a series by its compartment, as in "H_inc".
+        return Meaning({"h": "admissions", "d": "deaths"}.get(min(letters), "confirmed"), marker(name), False)
     if found == {"totale", "positivi"}:  # Italy's name for those who are positive now
         return Meaning("active", "", True)
     if _BARE_CASES.fullmatch(folded(text)):
@@ -283,9 +295,11 @@ def series_meaning(text: str) -> Meaning | None:
     known = _SERIES["confirmed"] | _CUMULATIVE | _TOTAL | _NEW | _FILLER | _DISEASES
     for series, names in _SERIES.items():
         if found & names:
-            mark, plain = marker(name), not found - names - known
+            mark, plain = marker(name), not found - names - known - ({"active"} if series in LEVELS else set())
+            if series == "recovered" and found & _SERIES["icu"]:
+                return None  # those who leave intensive care
             if series == "hospitalised" and (found & _ADMITTED or mark in ("new", "cumulative")):
-                now = found & {"current", "currently", "census", "occupancy"} or (
+                now = found & {"active", "current", "currently", "census", "occupancy"} or (
                     found & {"daily", "weekly", "today"} and found & _NOW and not found & (_ADMITTED | {"new"})
                 )
                 return Meaning(series, "", plain) if now else Meaning("admissions", mark, plain)
@@ -325,7 +339,9 @@ def may_be_rate(text: str) -> bool:
 
 def is_countable(text: str) -> bool:
     """False for a rate, an average, a coordinate or the like."""
-    return not set(_phrase(text).split()) & _NOT_A_COUNT and not re.search(r"per ?\d|100 ?000|/ ?100", text.lower())
+    name = _phrase(text)
+    other = re.search(r"per ?\d|100 ?000|/ ?100", text.lower()) or _EARLIER.search(name)
+    return not (set(name.split()) & _NOT_A_COUNT or other)
 
 
 def is_unconfirmed(text: str) -> bool:
@@ -376,13 +392,17 @@ def is_occupancy(text: str) -> bool:
 def time_role(text: str) -> str:
     """`date`, `week`, `fortnight`, `day`, `month`, `year`, or nothing."""
     found = set(terms(text))
-    if found & _NOT_A_COUNT - {"id", "index"} or series_meaning(text) or (found & _UNCONFIRMED and not found & _DATE):
+    if (
+        found & _NOT_A_COUNT - {"id", "index", "max"}
+        or series_meaning(text)
+        or (found & _UNCONFIRMED and not found & _DATE)
+    ):
         return ""
     if folded(text) in ("sdate", "edate"):
         return "date"
     if found & _FORTNIGHT or {"bi", "week"} <= found:
         return "fortnight"
-    if found & _WEEK or folded(text) in ("se", "ew"):
+    if found & _WEEK or folded(text) in ("se", "ew", "mmwr", "sem", "woy"):
         return "week"
     if folded(text) in ("years", "months"):  # with other words, these are ages
         return folded(text)[:-1]

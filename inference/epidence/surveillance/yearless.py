@@ -19,6 +19,10 @@ from epidence.surveillance.vocabulary import time_role
 type Parser = Callable[[Sequence[str], str, str | None, str], Dates]
 
 
+class NoYearError(InputError):
+    """Days or months cannot be read without their year."""
+
+
 def with_years(
     texts: list[str], header: str, stated: str | None, where: str, year: int | None, parse: Parser
 ) -> Dates | None:
@@ -39,7 +43,7 @@ def with_years(
             years = _years([30 * month or None for month in months], year)
             return parse([f"{y}-{m:02}" for y, m in zip(years, months, strict=True)], header, None, where)
         if (12, 1) in pairwise(months) or not any(map(str.isdecimal, filled)):
-            raise InputError(f"{where}: the months have no year.\nGive that of the first with --year YYYY.")
+            raise NoYearError(f"{where}: the months have no year.\nGive that of the first with --year YYYY.")
     numbers = all(re.fullmatch(r"\d+(\.\d+)?", text) for text in filled) and not (year and "." in "".join(filled))
     if monthly or numbers or 2 * sum(bool(without_year(text)) for text in filled) <= len(filled):
         return None
@@ -47,7 +51,7 @@ def with_years(
         return parse(texts, "month", stated, where)
     if not year:
         example = next(text for text in filled if without_year(text))
-        raise InputError(f'{where}: dates such as "{example}" have no year.\nGive that of the first with --year YYYY.')
+        raise NoYearError(f'{where}: dates such as "{example}" have no year.\nGive that of the first with --year YYYY.')
     spelt = [without_year(text) or "" for text in texts]
     leap = parse([text.format(2020) for text in spelt], header, stated, where)
     years = _years([date.timetuple().tm_yday if date else None for date in leap.values], year)

@@ -1,0 +1,42 @@
+"""Labels that show a column to divide people into classes, each person in one, and labels of hosts."""
+
+import re
+from collections.abc import Sequence
+
+from epidence.surveillance import strata
+from epidence.surveillance.vocabulary import folded, is_sum
+
+# Only classes that exclude one another by definition. Races, symptoms and risk groups overlap, and are asked about.
+_FAMILIES = [
+    re.compile(f"(?:{forms})(?:cases?|disease|infections?)?")
+    for forms in (
+        "import(ed|ad[oa]s?|at[oi]|es?)|local(ly)?(acquired|transmitted|transmission)?|autoch?t(h?onous|on[oie]s?)"
+        "|travel(associated|related|acquired)?|domestic(allyacquired)?|overseas(acquired)?|indigenous",
+        "(non)?neuroinvasive|fever|blooddonors?|a?symptomatic",
+        "mild|moderate|(non)?severe|critical|asymptomatic",
+        "(non)?sentinel",
+        "urban[oa]?|rural|(peri|semi|sub)urban",
+        "(extra)?pulmonary",
+        "denv?[1-4]",
+        "(un|not|partially|fully)vaccinated",
+        "(un|not)?vaccinated",
+    )
+]
+_UNCLASSED = re.compile("notdefined|undefined|unspecified|undetermined|underinvestigation|unlinked|pending")
+_HUMAN = re.compile("humans?|people|uomo|uman[io]|humain[es]*|human[oa]s?|mensch(en)?")
+_ANIMAL = re.compile("bird|avian|poultry|equi[dn]|horse|mosquito|animal|cattle|livestock|swine|pig|dog|camel|veterin")
+
+
+def are_classes(names: Sequence[str]) -> bool:
+    """Whether labels are all of one family, such as imported and local, but for a total and an unknown."""
+    if len(names) > 12:
+        return False
+    told = [folded(name) for name in names if not strata.is_unknown(name) and not is_sum(name)]
+    told = [name for name in told if not _UNCLASSED.fullmatch(name)]
+    return len(told) > 1 and any(all(map(family.fullmatch, told)) for family in _FAMILIES)
+
+
+def humans(names: Sequence[str]) -> str | None:
+    """The label for people, where others are for animals."""
+    found = [name for name in names[:30] if _HUMAN.fullmatch(folded(name))]
+    return found[0] if len(found) == 1 and any(_ANIMAL.search(folded(name)) for name in names[:30]) else None

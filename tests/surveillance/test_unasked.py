@@ -1,0 +1,139 @@
+"""Files with one sensible reading need no option, and their near neighbours are still asked about."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epidence
+from epidence import InputError
+from surveillance.made_up import DAYS, A, B, C, last, said
+
+WEEKS = pd.date_range("2022-01-08", periods=30, freq="7D")
+
+
+def groups(header, **counts):
+    return [{"date": DAYS, header: name.replace("_", "-"), "new cases": own} for name, own in counts.items()]
+
+
+def test_classes_that_exclude_one_another_add_up(read):
+    table = read(*groups("site type", Non_sentinel=9 * A, Sentinel=B, Not_defined=C))
+    assert last(table) == (9 * A + B + C).sum()
+    assert '--where "site type=VALUE"' in said(table)
+    assert last(read(*groups("origin", imported=A, local=B, Total=A + B))) == (A + B).sum()
+
+
+def test_groups_that_may_overlap_are_asked_about(read):
+    with pytest.raises(InputError, match="cough"):
+        read(*groups("status", fever=A, cough=B))
+
+
+def test_of_several_hosts_the_humans_are_read(read):
+    assert last(read(*groups("host", birds=A, humans=C, equids=B))) == C.sum()
+
+
+def reports(rng):
+    days = np.repeat(DAYS, rng.integers(1, 7, len(DAYS)))
+    return {"ID": rng.permutation(len(days)) + 100, "date": days, "cases": rng.geometric(0.1, len(days))}
+
+
+@pytest.mark.parametrize("columns", [["ID", "date", "cases"], ["date", "cases"]])
+def test_separate_reports_of_a_date_add_up(read, columns):
+    rows = reports(np.random.default_rng(2))
+    assert last(read({name: rows[name] for name in columns})) == rows["cases"].sum()
+
+
+def test_numbered_versions_of_a_figure_do_not_add_up(read):
+    rows = reports(np.random.default_rng(2))
+    rows["cases"] = pd.Series(10 * A, DAYS)[rows["date"]].to_numpy() + rows["cases"] % 5
+    with pytest.raises(InputError, match="several rows"):
+        read(rows)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Influenza A H1N1pdm09": A, "Influenza A not subtyped": B, "Influenza B": C},
+        {"flu_A": A + B, "A (H1)": A, "A (H3)": B, "flu_B": C},
+        {"Flu A": A, "Flu B": B, "Not subtyped": C, "Total": A + B + C},
+        {"Flu A": A + B, "Flu B": C, "Total": 9 * A},
+    ],
+)
+def test_types_of_influenza_add_up_once(read, columns):
+    assert last(read({"date": DAYS} | columns)) == (A + B + C).sum()
+
+
+def test_the_only_count_in_a_file_that_is_named_for_it(read):
+    columns = {"date": WEEKS, "MMWR": range(1, 31), "OHIO": A}
+    assert last(read(columns, name="mumps_deaths.csv"), "deaths") == A.sum()
+    for name in ("export.csv", "mumps_vaccination.csv"):
+        with pytest.raises(InputError, match='confirmed="OHIO"'):
+            read(columns, name=name)
+
+
+@pytest.mark.parametrize("name", ["H_inc", "flu_hosp"])
+def test_short_names_for_weekly_admissions(read, name):
+    assert last(read({"date": WEEKS, name: A}), "admissions") == A.sum()
+
+
+def test_places_within_a_template(read):
+    columns = {"date": DAYS, "region.lj.todate": A.cumsum(), "region.mb.todate": B.cumsum()}
+    columns |= {"region.ce.todate": C.cumsum(), "region.todate": (A + B + C).cumsum()}
+    assert last(read(columns, region="mb")) == last(read(columns, region="region.mb.todate")) == B.sum()
+    assert last(read(columns, region="all")) == (A + B + C).sum()
+
+
+def test_places_whose_names_begin_like_limits_are_not_lost(read):
+    columns = {"date": DAYS, "Upper Nile": A, "Long An": B, "Unity": C, "upper CI": 2 * A}
+    assert last(read(columns, region="all")) == (A + B + C).sum()
+
+
+def test_years_above_months(write):
+    text = "Region,2019,,,2020,\n,Oct,Nov,Dec,Jan,Feb\nNorth,5,1,9,2,0\nSouth,7,30,8,1,4\n"
+    table = epidence.read_data(write("cases.csv", text), region="North")
+    assert table["confirmed"].tolist() == [5, 6, 15, 17, 17]
+    assert str(table["date"].iloc[-1].date()) == "2020-02-29"
+
+
+@pytest.mark.parametrize(("year", "first"), [(None, 1944), (1844, 1844)])
+def test_decimal_years_of_two_digits(read, year, first):
+    table = read({"": np.round(44.01923 + np.arange(30) / 26, 5), "cases": A}, year=year)
+    assert str(table["date"].iloc[0].date()) == f"{first}-01-08"
+    assert ("ASSUMED" in said(table)) == (year is None)
+
+
+def test_a_week_54_follows_a_week_53_or_is_a_slip(read):
+    columns = {"year": [2020] * 4 + [2021] * 2, "week": [51, 52, 53, 54, 1, 2], "new cases": [1, 2, 3, 4, 5, 6]}
+    assert read(columns)["confirmed"].tolist() == [1, 3, 6, 15, 21]
+    with pytest.raises(InputError, match="line 4"):
+        read({"year": 2020, "week": [43, 44, 55, 46, 47, 48], "new cases": [1, 2, 3, 4, 5, 6]})
+
+
+def test_the_year_in_a_name_dates_days_without_one(read):
+    columns = {"date": DAYS.strftime("%d %B"), "new cases": A}
+    assert read(columns, name="cholera-1853.csv")["date"].iloc[0] == pd.Timestamp("1853-05-02")
+    with pytest.raises(InputError, match="--year"):
+        read(columns, name="cholera-2023-01-15.csv")
+
+
+def test_weeks_whose_ends_are_mistyped_are_dated_by_their_starts(read):
+    starts = pd.date_range("2021-01-04", periods=60, freq="7D")
+    ends = (starts + pd.Timedelta(days=6)).tolist()
+    table = read({"DateMin": starts, "DateMax": [*ends[:9], *ends[20:24], *ends[13:]], "new cases": [*A, *B]})
+    assert table["date"].tolist() == ends
+
+
+def test_small_fractions_are_not_rounded_to_counts(read):
+    with pytest.raises(InputError, match="as rates are"):
+        read({"date": DAYS, "incidence": A / 101})
+
+
+def test_cases_are_not_refused_over_a_hospital_column(read):
+    table = read({"date": DAYS, "new cases": A, "hosp_cum": C})
+    assert list(table) == ["date", "confirmed"]
+    assert '--column hospitalised="hosp_cum"' in said(table)
+
+
+def test_a_first_row_of_counts_is_no_header(write):
+    rows = (f"{name},{','.join(map(str, own % 7))}" for name, own in zip("XYZ", (A, B, C), strict=True))
+    with pytest.raises(InputError, match="no header"):
+        epidence.read_data(write("cases.csv", "\n".join(rows)), region="Y")
