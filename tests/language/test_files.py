@@ -51,6 +51,10 @@ def matrix(keys=""):
         'age,Über 80,0 to 4,Total\nÜber 80,4,"1,200",1204\n0 to 4,0.25,1.5,1.75\nTotal,4.25,1201.5,1205.75\n',
         '"0-4","Über 80"\n"0-4",1.5,0.25\n"Über 80",1200,4\n',
         "1.5,0.25\n1200,4\n",
+        "Über 80,0-4\n4,1200\n0.25,1.5\n",
+        '"V1","V2"\n1.5,0.25\n1200,4\n',
+        '"","V1","V2"\n"1",1.5,0.25\n"2",1200,4\n',
+        ",0,1\n0,1.5,0.25\n1,1200,4\n",
         '0-4  "Über 80"\n0-4 1.5   0.25\nÜber_80 1200 4\n',
         "from,to,rate\n0-4,0-4,1.5\n0-4,Über 80,0.25\nÜber 80,0-4,1200\nÜber 80,Über 80,4\n",
         ",age_contact,age,mean\n1,0-4,0-4,1.5\n2,Über 80,0-4,0.25\n3,0-4,Über 80,1200\n4,Über 80,Über 80,4\n",
@@ -77,9 +81,16 @@ def test_one_figure_for_each_level(opened, content, keys):
     assert figures(opened(content, f'tables.x = {{ by = "age", file = "x.csv"{keys} }}')) == [7, 0, 0, 9]
 
 
-def test_a_total_can_settle_the_decimal_mark(opened):
-    content = 'age,people\n0-4,"180,000"\nÜber 80,"820,000"\nTotal,"1,000,000"\n'
-    assert figures(opened(content, 'tables.x = { by = "age", file = "x.csv" }')) == [180_000, 0, 0, 820_000]
+@pytest.mark.parametrize(
+    "content",
+    [
+        'age,people\n0-4,"180,250"\nÜber 80,"82,500"\n',
+        "age;people\n0-4;180.250\nÜber 80;82.500\n",
+        "age;people\n0-4;180,250\nÜber 80;82,500\nTotal;1,262,750\n",
+    ],
+)
+def test_the_separator_or_a_total_can_settle_the_decimal_mark(opened, content):
+    assert figures(opened(content, 'tables.x = { by = "age", file = "x.csv" }')) == [180_250, 0, 0, 82_500]
 
 
 def test_levels_may_be_numbers_and_come_from_the_file(opened):
@@ -100,12 +111,18 @@ def test_levels_may_be_numbers_and_come_from_the_file(opened):
     ("content", "message"),
     [
         (MATRIX + "5-9,1,1\n", "line 4: 5-9 is not among the levels of age"),
-        (MATRIX.replace("\n0-4,1.5,0.25", ""), r"wrong shape: there is no figure for x\[0-4,0-4\]"),
+        (
+            MATRIX.replace("\n0-4,1.5,0.25", ""),
+            r"wrong shape: it is 1 × 2 where the levels need 2 × 2, so there is no figure for x\[0-4,0-4\]",
+        ),
         (MATRIX.replace("0.25", ""), "line 2: the figure for 0-4 and Über 80 is blank"),
         (MATRIX.replace("1200", "1,200"), "line 3: there are more figures than the header"),
         (MATRIX + "0-4,1.5,3\n", "line 4: .* a second, different figure"),
         ("age;0-4;Über 80\n0-4;1.500;2\nÜber 80;3;4\n", 'Add decimal = ","'),
-        ("age,a,b\na,1,2\nb,3,4\n", "no column holds the levels of age"),
+        ("age,a,b\na,1,2\nb,3,4\n", r"has the labels a, b, which are not the levels of age \(0-4, Über 80\)"),
+        ("age,0-4,5+\n0-4,1,2\n5+,3,4\n", r"has the labels 0-4, 5\+, which are not the levels"),
+        ("0-9,10+\n1,2\n3,4\n", "no column holds the levels of age"),
+        ('age,0-4,Über 80\n0-4,"1,250",2\nÜber 80,3,4\n', 'Add decimal = ","'),
         ("1,2,3\n4,5,6\n", "2 rows of 3 figures, where the levels need 2 rows of 2"),
         ("", "empty"),
     ],

@@ -100,7 +100,9 @@ def test_expressions_over_levels(level, expected):
     ("old", "new", "message"),
     [
         ("[2e5, 8e5]", "[2e5, 8e5, 1]", "wrong shape: a list of 3 where age has 2 levels"),
-        ("[[8, 2], [0.5, 4]]", "[8, 2]", "wrong shape: one value where age has 2"),
+        ("[[8, 2], [0.5, 4]]", "[8, 2]", "wrong shape: one value in the row of child, where age has 2"),
+        ("[0.5, 4]]", "[0.5, 4], [1, 1]]", "(?s)wrong shape: 3 rows where age has 2 levels.*must be 2 × 2"),
+        ("[0.5, 4]]", "[0.5, 4, 1]]", "a list of 3 in the row of 80., where age has 2"),
         ("[2e5, 8e5]", "[[1, 2], [3, 4]]", "nests deeper"),
         ("[2e5, 8e5]", "{ child = 1 }", r"no figure for size\[80\+\]"),
         ('size = { by = "age"', 'size = { by = "ages"', 'Did you mean "age"'),

@@ -147,6 +147,7 @@ class Run:
             wording.unusable(result),
             [f"{result.model.name} on {wording.subject(result)}", result.counts.credit],
             [to_terminal(rest.reset_index())],
+            [*wording.level_meanings(result), *wording.fate_meanings(result)],
             [*lines, *result.counts.warnings, wording.trend(result), *wording.changes(result)],
             [*resting[:1], *(f"  {line}" for line in resting[1:])],
             [*wording.verdict(result), *taught, *wording.warnings(result)],

@@ -71,7 +71,7 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
     if leader == best and gap < 2 * error:
         lines = [f"{method} cannot separate them: {best} leads {other} {size}."]
     elif leader == best:
-        lines = [f"{method} agrees: {best} leads {other} {size}."]
+        lines = [f"{method} puts the same model first: {best} leads {other} {size}."]
     else:
         lines = [f"The methods disagree. {method} puts {leader} ahead of {best}, {size}."]
     if key == "elpd_loo" and len(shaky := ranked.index[ranked["pareto_k_high"] > 0]):

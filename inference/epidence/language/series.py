@@ -16,6 +16,7 @@ from epidence.language.strata import copy_name, template_of
 from epidence.language.totals import added_up
 
 DEFAULT_DISPERSION = "Exponential(lam=5)"
+MAX_DELAY_STAGES = 10_000
 WEEKDAY_EFFECT = "Normal(mu=0, sigma=0.5)"
 _DEFAULT_SHAPES = {
     (DEFAULT_DISTRIBUTION, "dispersion"): DEFAULT_DISPERSION,
@@ -37,6 +38,9 @@ def read_series(section: Entry, scope: Scope, flows: Mapping[str, Sequence[Flow]
         if len(found) + scope.strata.size(scope.strata.by(entry["by"])) > MAX_ENTRIES:
             raise entry.error(f"brings the model to over {MAX_ENTRIES:,} series, the limit", "Merge some levels.")
         found |= {series.name: series for series in _copies(entry, scope, flows)}
+        if sum(series.stages for series in found.values() if series.delay) > MAX_DELAY_STAGES:
+            limit = f"brings the delays to over {MAX_DELAY_STAGES:,} stages, the limit"
+            raise entry.error(limit, "Use fewer stages, or give the delay an sd in their place.")
     shapes = {f"{key}_{s.template}": key for s in found.values() for key in s.shapes if not s.shape_parameter}
     for name, key in (shapes | dict.fromkeys(["dispersion_recovered", "dispersion_removed"], "dispersion")).items():
         if (entry := section.root["parameters"][name]) and name in scope.kinds:

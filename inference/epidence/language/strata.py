@@ -102,9 +102,11 @@ class Strata:
     def spread(self, entry: Entry, dimensions: Sequence[str]) -> dict[tuple[str, ...], Entry]:
         """By levels, the items of nested lists or tables, outermost dimension first. A table may leave levels out."""
         found: dict[tuple[str, ...], Entry] = {(): entry}
-        for name in dimensions:
+        for _ in dimensions:
             found = {
-                (*outer, level): item for outer, own in found.items() for level, item in self._items(own, name).items()
+                (*outer, level): item
+                for outer, own in found.items()
+                for level, item in self._items(own, dimensions, outer).items()
             }
         for item in found.values():
             if isinstance(item.value, list | dict):
@@ -112,7 +114,9 @@ class Strata:
                 raise entry.error(f"nests deeper than its dimensions ({listing(dimensions) or 'none'})", hint)
         return found
 
-    def _items(self, entry: Entry, dimension: str) -> dict[str, Entry]:
+    def _items(self, entry: Entry, dimensions: Sequence[str], outer: Sequence[str]) -> dict[str, Entry]:
+        """Those of the list or table that belongs to the `outer` levels."""
+        dimension = dimensions[len(outer)]
         levels, value = self.levels[dimension], entry.value
         if isinstance(value, dict):
             with entry.reading():
@@ -120,10 +124,13 @@ class Strata:
             return {key: entry.item(item) for key, item in zip(keys, value.values(), strict=True)}
         if not isinstance(value, list) or len(value) != len(levels):
             given = f"a list of {len(value)}" if isinstance(value, list) else "one value"
-            raise entry.error(
-                f"has the wrong shape: {given} where {dimension} has {len(levels)} levels",
-                f"Give one item for each of {listing(levels)}, in that order.",
-            )
+            hint = f"Give one item for each of {listing(levels)}, in that order."
+            if len(dimensions) > 1:
+                rows = isinstance(value, list) and not outer and all(isinstance(item, list) for item in value)
+                given = f"{len(value)} rows" if rows else given + f" in the row of {listing(outer)}," * bool(outer)
+                shape = " × ".join(str(len(self.levels[name])) for name in dimensions)
+                hint = f"It must be {shape}, in brackets {len(dimensions)} deep. {hint}"
+            raise entry.error(f"has the wrong shape: {given} where {dimension} has {len(levels)} levels", hint)
         return {level: entry.item(item) for level, item in zip(levels, value, strict=True)}
 
 

@@ -4,6 +4,7 @@ A file is wide if its header holds the levels of one dimension, and long if ever
 """
 
 import contextlib
+import re
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -18,6 +19,9 @@ from epidence.surveillance.vocabulary import is_sum, words
 
 # The words that head the labels of a matrix's columns, where a long file has them beside those of its rows.
 _SECOND = {"to", "destination", "dest", "target", "contact", "contacts", "contactee", "cnt", "column", "col"}
+_COUNTER = re.compile(r"(?:V|X|Var|Column ?|col_?)?(\d{1,4})")
+# No one gives a table to six digits or to ",000", if the mark is a decimal one.
+_THOUSANDS = re.compile(r"[1-9]\d\d[.,]\d{3}|[1-9]\d?[.,]000")
 
 type Figures = dict[tuple[str, ...], float]
 #: A figure's levels, its line and its cell.
@@ -91,10 +95,18 @@ def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Fi
 
 
 def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
-    """A matrix of just the right size without any label is in the order of the levels."""
-    sizes, shape = [len(dimension.levels) for dimension in dimensions], [len(grid.rows), len(grid.rows[0][1])]
-    if len(sizes) != 2 or not all(is_number(cell) for _, cells in grid.rows for cell in cells):
+    """A matrix of just the right size without labels on its rows is in the order of its header, or of the levels."""
+    if len(dimensions) != 2:
         return None
+    (down, across), rows, (_, header) = (dimension.levels for dimension in dimensions), grid.rows, grid.rows[0]
+    headed = [level for cell in header if (level := dimensions[1].level(cell))]
+    if len(rows) > len(down) and down == across and len(header) == len(set(headed)) == len(across):
+        down, across, rows = headed, headed, rows[1:]
+    elif not any(is_number(level) for level in (*down, *across)):
+        rows = _without_counters(rows, len(down), len(across))
+    if not rows or not all(is_number(cell) for _, cells in rows for cell in cells):
+        return None
+    sizes, shape = [len(down), len(across)], [len(rows), len(rows[0][1])]
     if sizes != shape:
         if any(is_number(level) for dimension in dimensions for level in dimension.levels):
             return None
@@ -104,9 +116,22 @@ def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
         )
     return [
         ((first, second), line, cell)
-        for first, (line, cells) in zip(dimensions[0].levels, grid.rows, strict=True)
-        for second, cell in zip(dimensions[1].levels, cells, strict=True)
+        for first, (line, cells) in zip(down, rows, strict=True)
+        for second, cell in zip(across, cells, strict=True)
     ]
+
+
+def _without_counters(rows: list[Row], height: int, width: int) -> list[Row]:
+    """R and pandas number the rows and columns that have no names, as in V1, V2 or 0, 1."""
+
+    def counts(cells: Sequence[Any]) -> bool:
+        numbers = [_COUNTER.fullmatch(text_of(cell)) for cell in cells]
+        return [found and int(found[1]) for found in numbers] in ([*range(len(cells))], [*range(1, len(cells) + 1)])
+
+    if len(rows) != height + 1 or not counts(rows[0][1][-width:]):
+        return rows
+    numbered = len(rows[0][1]) == width + 1 and counts([cells[0] for _, cells in rows[1:]])
+    return [(line, cells[numbered:]) for line, cells in rows[1:]]
 
 
 def _wide(grid: Grid, dimensions: Sequence[_Dimension], subset: bool) -> list[Found] | None:
@@ -156,10 +181,7 @@ def _label_columns(layout: Layout, dimensions: Sequence[_Dimension], taken: set[
     for dimension in dimensions:
         counts = {i: dimension.count(layout.cells(i)) for i in range(len(layout.header)) if i not in {*taken, *found}}
         if not any(counts.values()):
-            raise InputError(
-                f"{layout.grid.label} has the wrong shape, or other labels: no {'other ' * bool(found)}column holds"
-                f" the levels of {dimension.name} ({listing(dimension.levels, 8)}). Label rows and columns with them"
-            )
+            raise _unlabelled(layout, dimension, found)
         named, again = layout.named(dimension.name), dimension.name in (one.name for one in dimensions[: len(found)])
         ranks = {
             i: (i == named and count > 0, count, bool(text), _SECOND.isdisjoint(words(text)) != again, -i)
@@ -168,6 +190,21 @@ def _label_columns(layout: Layout, dimensions: Sequence[_Dimension], taken: set[
         }
         found.append(max(ranks, key=lambda i: ranks[i]))
     return found
+
+
+def _unlabelled(layout: Layout, dimension: _Dimension, found: Sequence[int]) -> InputError:
+    texts = (i for i in range(len(layout.header)) if not layout.holds_figures(i))
+    labels = next(filter(None, (dict.fromkeys(filter(None, map(text_of, layout.cells(i)))) for i in texts)), {})
+    wanted = f"the levels of {dimension.name} ({listing(dimension.levels, 8)})"
+    if any(not dimension.level(label) and not is_sum(label) for label in labels):
+        return InputError(
+            f"{layout.grid.label} has the labels {listing(labels, 8)}, which are not {wanted}."
+            " Make them the same in the file and under [strata]"
+        )
+    return InputError(
+        f"{layout.grid.label} has the wrong shape, or other labels: no {'other ' * bool(found)}column holds {wanted}."
+        " Label rows and columns with them"
+    )
 
 
 def _labelled(
@@ -202,6 +239,10 @@ def _parsed(grid: Grid, found: Sequence[Found], decimal: str) -> Figures:
         try:  # a total may settle it
             return measured_decimal_mark((c for _, row in grid.rows for c in row), grid.separator, grid.label)
         except InputError as error:
+            # Spreadsheets part cells with semicolons where the comma is their decimal mark.
+            usual = "," if grid.separator == ";" else "."
+            if any(_THOUSANDS.fullmatch(text) and usual not in text for text in map(text_of, cells)):
+                return usual
             hint = 'Add decimal = "," if 1,500 is one and a half, or decimal = "." if it is fifteen hundred'
             raise InputError(f"{str(error).splitlines()[0]} {hint}") from None
 

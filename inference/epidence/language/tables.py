@@ -26,8 +26,11 @@ def read_table(entry: Entry, arrays: Arrays) -> Array:
         figures = {cell: item.number() for cell, item in arrays.strata.spread(entry["values"], dimensions).items()}
     cells = list(itertools.product(*(arrays.strata.levels[name] for name in dimensions)))
     if missing := [f"{entry.name}[{','.join(cell)}]" for cell in cells if cell not in figures]:
+        had = [len({cell[i] for cell in figures}) for i in range(len(shape))]
+        given, needed = (" × ".join(map(str, sizes)) for sizes in (had, shape))
+        sizes = f"it is {given} where the levels need {needed}, so " * (len(shape) > 1 and had != shape)
         hint = (
             f"Give one for every level of {' and '.join(dict.fromkeys(dimensions))}, or take the level out of [strata]."
         )
-        raise entry.error(f"has the wrong shape: there is no figure for {listing(missing, 5)}", hint)
+        raise entry.error(f"has the wrong shape: {sizes}there is no figure for {listing(missing, 5)}", hint)
     return Array(axes_of(dimensions), np.fromiter((number(figures[cell]) for cell in cells), np.object_).reshape(shape))

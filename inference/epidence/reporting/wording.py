@@ -10,6 +10,7 @@ import pandas as pd
 from epidence.errors import listing
 from epidence.language.diseases import SOURCES
 from epidence.quantities.draws import interval
+from epidence.quantities.fates import CASE_FATALITY, FATALITY, SHARE
 from epidence.reporting import chance_wording
 from epidence.runs.adequacy import widest_departure
 from epidence.runs.fitted_paths import is_stochastic
@@ -75,6 +76,16 @@ def level_meanings(result: Result) -> list[str]:
     conditions = result.record["conditions"]
     firsts = {base_name(name): name for name in reversed(result.by_level) if name in conditions}
     return [f"{name}: {conditions[name]}." for name in reversed(firsts.values())]
+
+
+def fate_meanings(result: Result) -> list[str]:
+    """What the shares of the infected are, which readers take for one another."""
+    conditions, listed = result.record["conditions"], result.listed.index
+    return [
+        f"{name}: {conditions[name]}."
+        for name in (SHARE, FATALITY, CASE_FATALITY)
+        if name in conditions and name in listed
+    ]
 
 
 def chance(probability: float) -> str:

@@ -122,7 +122,7 @@ def _checked(assembly: Assembly, dimension: Dimension, stratum: str, levels: Seq
     extra = [dimension.names[code] for code in present if matched[code] < 0]
     unknown = [name for name in extra if strata.is_unknown(name)]
     totals = [n for n in extra if is_sum(n) or is_whole(n) or (not lacking and strata.overlaps(n, levels))]
-    if extra := [name for name in extra if name not in (*unknown, *totals)]:
+    if (extra := [name for name in extra if name not in (*unknown, *totals)]) and not lacking:
         totals += [name for name in _sums(assembly, dimension, matched) if name in extra]
         extra = [name for name in extra if name not in totals]
     if lacking or extra:
