@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import epidence
 from epidence import InputError
+from epidence.api.options import Options
 from epidence.language.loading import model_from_text
 from epidence.posterior import predictive
 from epidence.posterior.onset import sustained_from
@@ -133,3 +134,29 @@ def test_the_band_of_rt_covers_the_truth(abrupt):
     ]
     print(f"90% band holds Rt on {np.mean(shares):.1%} ± {np.std(shares) / np.sqrt(50):.1%} of days")
     assert 0.85 <= np.mean(shares) <= 0.95
+
+
+def winters(peaks, weeks):
+    """Weekly admissions from 2021-07-03, with a bell round each peak's week."""
+    weekly = 2 + sum(height * np.exp(-0.5 * ((np.arange(weeks) - week) / 5) ** 2) for week, height in peaks.items())
+    dates = pd.date_range("2021-07-03", periods=weeks, freq="7D")
+    return pd.DataFrame({"date": dates, "new_admissions": weekly.round()})
+
+
+@pytest.mark.parametrize(
+    ("weeks", "choices", "first_week"),
+    [
+        (160, {"disease": "flu"}, 117),  # weeks 116 to 118 have 12, 19 and 30
+        (130, {"disease": "flu"}, 117),  # on the way up, and already above the second winter
+        (112, {"disease": "flu"}, 66),  # in the lull before it
+        (160, {"disease": "covid-19"}, 11),
+        (75, {"disease": "flu"}, 11),
+        (160, {"disease": "flu", "start": "2021-09-18"}, 11),
+    ],
+)
+def test_a_seasonal_disease_is_fitted_from_its_latest_season(weeks, choices, first_week):
+    options = Options.among({"reading": {}, **choices})
+    observations = options.pose("waves", winters({26: 900, 78: 300, 130: 500}, weeks))[0].observations
+    week = (pd.Timestamp(observations.start) - pd.Timestamp("2021-07-03")).days / 7
+    assert week == first_week
+    assert any("give --start 2021-09-18" in note for note in observations.notes) == (first_week > 11)

@@ -62,6 +62,8 @@ def posed_at(
         window = RECENT_DAYS
     if window and (latest - start).days > window:
         choices = dataclasses.replace(choices, start=latest - dt.timedelta(window))
+    elif window and any(model.defaults.season for model in models.values()):
+        choices = dataclasses.replace(choices, start=start)
     if len(models) > 1:
         return fair_problems(models, then, choices)[0]
     return {name: pose(model, then, choices) for name, model in models.items()}

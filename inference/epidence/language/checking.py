@@ -14,7 +14,7 @@ from epidence.language.entries import MAX_ENTRIES, Entry
 from epidence.language.expression import ZERO, Node, number, substitute, total
 from epidence.language.flows import Flows, read_flows
 from epidence.language.memory import read_memory
-from epidence.language.model import LIKELIHOODS, SUSTAINED, Defaults, Model, Series
+from epidence.language.model import LIKELIHOODS, SEASON, SUSTAINED, Defaults, Model, Series
 from epidence.language.numbers import check_numbers
 from epidence.language.objective import check_objective
 from epidence.language.parameters import read_parameters
@@ -156,14 +156,15 @@ def _check_steering(section: Entry, infection: Infection, initial: Mapping[str, 
 
 
 def _defaults(entry: Entry, series: Mapping[str, Series]) -> Defaults:
-    entry.allow(*(field.name for field in dataclasses.fields(Defaults) if field.name != SUSTAINED))
-    sustained = entry["start"].value == SUSTAINED
+    entry.allow(*(field.name for field in dataclasses.fields(Defaults) if field.name not in (SUSTAINED, SEASON)))
+    sustained = entry["start"].value in (SUSTAINED, SEASON)
     baseline = {child.name: child.number() for child in entry["baseline"].children()}
     defaults = Defaults(
         data=entry["data"].text() or None,
         region=entry["region"].text() or None,
         start=entry["start"].date() if entry["start"] and not sustained else None,
         sustained=sustained,
+        season=entry["start"].value == SEASON,
         end=entry["end"].date() if entry["end"] else None,
         population=entry["population"].number() if entry["population"] else None,
         likelihood=entry["likelihood"].choice(LIKELIHOODS, "a likelihood") if entry["likelihood"] else LIKELIHOODS[0],

@@ -17,7 +17,7 @@ from epidence.files import bundled
 from epidence.language import roles
 from epidence.language.checking import check_model
 from epidence.language.document import Place
-from epidence.language.model import Model, Parameter
+from epidence.language.model import SEASON, Model, Parameter
 from epidence.language.next_generation import next_generation
 from epidence.language.priors import SCORE_975
 from epidence.language.strata import Strata, copy_name, template_of
@@ -59,6 +59,7 @@ class Figure:
 class Disease:
     name: str
     aliases: tuple[str, ...]
+    seasonal: bool
     figures: Mapping[str, Figure]
 
 
@@ -82,7 +83,12 @@ def diseases() -> dict[str, Disease]:
         return Figure(**content["sources"][source], **own)
 
     return {
-        name: Disease(name, tuple(entry.pop("aliases")), {key: figure(**own) for key, own in entry.items()})
+        name: Disease(
+            name,
+            tuple(entry.pop("aliases")),
+            entry.pop("seasonal", False),
+            {key: figure(**own) for key, own in entry.items()},
+        )
         for name, entry in content["diseases"].items()
     }
 
@@ -151,6 +157,8 @@ def with_disease(model: Model, name: str) -> Model:
     for own, entry in model.document.content["parameters"].items():
         if isinstance(entry, dict) and (change := _change_to(model, own, entry, changes)):
             document = document.with_entry("parameters", own, entry | change, place)
+    if disease.seasonal and model.defaults.sustained:
+        document = document.with_entry("defaults", "start", SEASON, place)
     return check_model(document)
 
 

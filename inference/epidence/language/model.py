@@ -12,7 +12,7 @@ from epidence.language.priors import Prior
 from epidence.language.roles import Role
 
 LIKELIHOODS = ("increments", "totals")
-DEFAULT_DISTRIBUTION, SUSTAINED = "NegativeBinomial", "sustained"
+DEFAULT_DISTRIBUTION, SUSTAINED, SEASON = "NegativeBinomial", "sustained", "season"
 # The share of a week's growth in infections that carries on to the next.
 WEEKLY_PERSISTENCE = 0.7
 
@@ -245,6 +245,8 @@ class Defaults:
     baseline: Mapping[str, float] = field(default_factory=dict)
     #: Whether the window starts where transmission is sustained, instead of at the first case.
     sustained: bool = False
+    #: Whether, of data that hold several seasons, a fit takes only the latest.
+    season: bool = False
 
 
 @dataclass(frozen=True, eq=False)

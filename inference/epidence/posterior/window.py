@@ -14,7 +14,7 @@ from epidence.posterior.delays import with_shares
 from epidence.posterior.history import with_history
 from epidence.posterior.measures import check_reports, with_measures
 from epidence.posterior.observations import observe
-from epidence.posterior.onset import head_counts, sustained_from
+from epidence.posterior.onset import head_counts, season_from, sustained_from
 from epidence.posterior.problem import Problem
 from epidence.quantities.draws import When, as_date, check_population, kernel_for
 from epidence.surveillance.counts import Counts, base_name
@@ -75,6 +75,8 @@ def whole_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.dat
 def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.date, dt.date]:
     """The window of one fit. Years of frequent reports hold many waves, so they are fitted only if asked for."""
     start, end = whole_window(model, counts, choices)
+    if model.defaults.season and choices.start is None:
+        start = season_from(counts, start, end)
     days, reports = (end - start).days, len(counts.frame.loc[pd.Timestamp(start) : pd.Timestamp(end)])
     if days > _MOST_DAYS and reports > _MOST_REPORTS and None in (choices.start, choices.end):
         first = end - dt.timedelta(365)
@@ -89,7 +91,7 @@ def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.da
 
 def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Counts]:
     """The problem, and the series up to its last day as they were used."""
-    start, end = choose_window(model, counts, choices)
+    read, (start, end) = counts, choose_window(model, counts, choices)
     for covariate in model.covariates.values():
         covariate.check_covers(start, end)
     now = None if choices.end is None else end
@@ -103,6 +105,8 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     observations = with_shares(used, with_history(model, used, observations), now)
     population = choices.population or counts.population or model.defaults.population
     notes = []
+    if model.defaults.season and (first := whole_window(model, read, choices)[0]) < start:
+        notes.append(f"Only the latest season is fitted, from {start}. For all of them, give --start {first}.")
     if POPULATION.name in symbols(model.expressions):
         if population and not (choices.population or counts.population):
             notes.append(
