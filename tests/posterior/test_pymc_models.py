@@ -15,6 +15,8 @@ from scipy import integrate, stats
 import epidence
 from epidence import InputError
 from epidence.posterior.extension import solves_of
+from epidence.posterior.op import Adjoint
+from epidence.sampling.from_pymc import with_gradient
 from outbreaks import IN_BED, fit
 
 
@@ -66,6 +68,15 @@ def test_our_sampler_matches_quadrature(own_folder, quadrature):
 def test_pymc_s_sampler_matches_quadrature(quadrature):
     trace = pm.sample(500, tune=300, chains=2, cores=1, model=in_bed(), random_seed=1, progressbar=False)
     assert_matches(trace["posterior"]["beta"].to_numpy(), *quadrature[:2])
+
+
+def test_series_that_share_a_solution_share_its_adjoint():
+    with pm.Model() as own:
+        states = epidence.solve("sir", 14, set={"beta": pm.LogNormal("beta", 0, 1), "gamma": 0.5})
+        for name in "SIR":
+            pm.Poisson(name, states[name][1:], observed=IN_BED)
+    nodes = {found.owner for found in pytensor.graph.ancestors(with_gradient(own)[2:])} - {None}
+    assert sum(isinstance(node.op, Adjoint) for node in nodes) == 1
 
 
 def test_commands_work_on_the_folder_or_say_why_not(own_folder, school_folder, command):

@@ -11,7 +11,8 @@ import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import join_nonshared_inputs
 from pytensor.compile import SharedVariable
-from pytensor.graph import graph_inputs, graph_replace
+from pytensor.graph import graph_inputs, graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from epidence.compiling.pytensor_internals import jitted
 from epidence.compiling.target import Array, Target
@@ -35,9 +36,9 @@ def pymc_density(model: pm.Model, seed: int) -> PlainDensity:
         raise InputError("The PyMC model has nothing to estimate. Give it a variable that is not observed.")
     variables = [*model.free_RVs, *model.deterministics]
     start = _start(model, seed)
-    (logp,), point = _of_one_point(model, [model.logp()])
+    point, *outputs = with_gradient(model)
     # PyMC's `compile` turns a parameter outside its range into −inf, where PyTensor's would raise.
-    log_density = jitted(pm.compile([point], [logp, pt.grad(logp, point)], mode="NUMBA"))
+    log_density = jitted(pm.compile([point], outputs, mode="NUMBA"))
     expand = evaluator(model, model.replace_rvs_by_values(variables))
 
     def named(points: Array) -> dict[str, Array]:
@@ -45,6 +46,14 @@ def pymc_density(model: pm.Model, seed: int) -> PlainDensity:
 
     centre, scale = _reach(model, start, seed)
     return PlainDensity(Target.of(log_density, len(centre)), centre, scale, named)
+
+
+def with_gradient(model: pm.Model) -> tuple[Any, Any, Any]:
+    """The graphs of a point, its log-density and its gradient."""
+    (logp,), point = _of_one_point(model, [model.logp()])
+    # Each observed variable has its own copy of what they share, and each copy would get its own derivative.
+    logp = rewrite_graph(logp, include=(), custom_rewrite=MergeOptimizer())
+    return point, logp, pt.grad(logp, point)
 
 
 def evaluator(model: pm.Model, graphs: Sequence[Any]) -> Callable[[Array], list[Array]]:
