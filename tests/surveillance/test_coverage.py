@@ -79,9 +79,10 @@ def test_headers_in_other_scripts(read, names):
     assert (last(table), last(table, "deaths")) == (B.sum(), C.sum())
 
 
-def test_the_hint_prefers_the_ill_to_all_who_were_seen(read):
-    with pytest.raises(InputError, match='--column confirmed="ILI seen"'):
-        read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILI seen": B})
+def test_the_ill_are_read_and_never_all_who_were_seen(read):
+    assert last(read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILI seen": B})) == B.sum()
+    with pytest.raises(InputError, match="no column of figures"):
+        read({"date": DAYS, "region": "Ash", "TOTAL PATIENTS": 9 * A, "ILI percent": B / 7})
 
 
 def test_totals_for_each_year_to_date_yield_to_the_counts_and_are_never_added_up(read):

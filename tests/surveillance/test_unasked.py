@@ -137,3 +137,34 @@ def test_a_first_row_of_counts_is_no_header(write):
     rows = (f"{name},{','.join(map(str, own % 7))}" for name, own in zip("XYZ", (A, B, C), strict=True))
     with pytest.raises(InputError, match="no header"):
         epidence.read_data(write("cases.csv", "\n".join(rows)), region="Y")
+
+
+CYCLE = np.arange(60)
+
+
+@pytest.mark.parametrize(
+    ("columns", "end"),
+    [
+        ({"aasta": 2010 + CYCLE // 12, "kuu": CYCLE % 12 + 1}, "2014-12-31"),
+        ({"Year": 2021 + CYCLE // 52, "mw": CYCLE % 52 + 1}, "2022-02-27"),
+        ({"period": 201001 + CYCLE // 12 * 100 + CYCLE % 12}, "2014-12-31"),
+        ({"yw": 202101 + CYCLE // 52 * 100 + CYCLE % 52}, "2022-02-27"),
+        ({"": 1950 + CYCLE}, "2009-12-31"),
+        ({"年": 2010 + CYCLE // 12, "月": CYCLE % 12 + 1}, "2014-12-31"),
+        ({"date": pd.date_range("2021-01-03", periods=60).strftime("%d%m%Y").astype(int)}, "2021-03-03"),
+        ({"date": pd.date_range("2021-01-03", periods=60).strftime("%a %b %d 00:00:00 UTC %Y")}, "2021-03-03"),
+    ],
+)
+def test_calendars_are_known_by_their_figures(read, columns, end):
+    table = read(columns | {"new cases": [*A, *B]})
+    assert (len(table), table["date"].iloc[-1], last(table)) == (60, pd.Timestamp(end), (A + B).sum())
+
+
+def test_codes_that_run_to_twelve_are_no_months(read):
+    rows = {"year": np.repeat(np.arange(2000, 2005), 12), "district": CYCLE % 12 + 1, "new cases": [*A, *B]}
+    assert last(read(rows, region="3")) == sum([*A, *B][2::12])
+
+
+@pytest.mark.parametrize("name", ["ncase", "Diagnosed", "num_ili", "Patients", "Số ca mắc", "scarlet fever"])
+def test_other_names_for_cases(read, name):
+    assert last(read({"date": DAYS, name: A, "rainfall": B, "deaths": C // 4})) == A.sum()

@@ -172,7 +172,12 @@ def is_year_or_quarter(text: str) -> bool:
 
 
 def without_clock(cell: Any) -> str:
-    return _CLOCK.sub("", text_of(cell)[:80]).strip().removesuffix("?")
+    text = text_of(cell)[:80]
+    text = text if text.isascii() else re.sub(r"^(\d{4})년 ?(\d\d?)월 ?(\d\d?)일", r"\1-\2-\3", text)
+    text = re.sub(
+        r"^(\w{3} \w{3} +\d\d?) \d\d:\d\d:\d\d(?: [A-Z]{3,4})? (\d{4})$", r"\1 \2", text
+    )  # as C writes a time
+    return _CLOCK.sub("", text).strip().removesuffix("?")
 
 
 def is_day(text: str) -> bool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -11,7 +12,7 @@ from epidence.surveillance.cells import text_of
 from epidence.surveillance.date_formats import WEEK_FORMATS, Dates, likely_formats, stated_format
 from epidence.surveillance.date_spellings import DAY_ZERO, is_day, iso_date, range_end, week_reader, without_clock
 from epidence.surveillance.fractional_years import fractional_months, with_century
-from epidence.surveillance.vocabulary import terms
+from epidence.surveillance.vocabulary import terms, time_role
 from epidence.surveillance.yearless import with_years
 
 __all__ = ["DAY_ZERO", "parse_dates"]
@@ -21,6 +22,7 @@ _WEEK = dt.timedelta(7)
 def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: str, year: int | None = None) -> Dates:
     """Read the distinct cells of a column, or of a row of headers. `year` is that of the first, if they have none."""
     texts = [without_clock(cell) for cell in cells]
+    texts = texts if stated and stated not in ("day-first", "month-first") else _spaced(texts, header)
     ends = [range_end(text) for text in texts] if any(map(range_end, texts[:20])) else []
     if any(ends):
         found = parse_dates([end or text for end, text in zip(ends, texts, strict=True)], header, stated, where)
@@ -65,6 +67,17 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
                 "Give --date-format day-first or --date-format month-first, or a pattern such as %d/%m/%Y."
             )
     return best[0]
+
+
+def _spaced(texts: list[str], header: str) -> list[str]:
+    """Dates that are run together with the year last, as 25032021 is, or weeks of a two-digit year, in a usual form."""
+    filled = [text for text in texts if text]
+    if filled and all(re.fullmatch(r"[0-6]\d-?W\d\d", text) for text in filled):
+        return [text and f"20{text}" for text in texts]
+    joined = filled and all(re.fullmatch(r"\d{3,4}(19|20)\d\d", text) for text in filled)
+    if not joined or time_role(header) != "date" or all(map(is_day, filled)):
+        return texts
+    return [text and f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}" for text in texts]
 
 
 def _as_weeks(days: Dates, stated: str) -> Dates:

@@ -3,7 +3,7 @@
 import dataclasses
 
 from epidence.errors import listing
-from epidence.surveillance import calendars, column_sums, date_columns, numbering, triangles, tycho, vocabulary
+from epidence.surveillance import calendars, column_sums, cycles, date_columns, numbering, triangles, tycho, vocabulary
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column, NoSeriesError
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date
@@ -24,6 +24,7 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
     table = numbering.numbered(table, numbering.stated(table, request))
     table, request, notes = column_sums.added(table, request)
     table, request = triangles.unfolded(table, request)
+    table = cycles.named(table, [*request.columns.values(), *request.where])
     columns = _by_layout(calendars.unfolded(table), request, series)
     return [
         dataclasses.replace(

@@ -23,13 +23,14 @@ _FORMS = {
     r"|pozitiv\w+|infiziert\w*"
     r"|erkrankungen|besmet\w*|smittede|smittade|smittetilfeller|tilf(elle|ælde)r?|sjukdomsfall|tartun(nat|toja)"
     r"|tapaukset|nakazen\w+|pripad\w*|przypadk\w+|zakazen\w+|zarazen\w+|slucaj\w+|okuzen\w+|cazuri|fertozott\w*"
-    r"|esetszam|vakalar\w*",
+    r"|penderita|esetszam|vakalar\w*",
     "tests": r"testov|testy|testu|testow|testiranj\w*|testead\w+|testad\w+|getest\w*|tester",
     "new": r"nuev[ao]|nov[ao]|nouveau|diari[ao]|nieuwe?|nya|nye"
     r"|nowe|nowych|novych|denn[eiy](ch)?|yeni|gunluk|baru|harian",
     "cumulative": r"acumulad[ao]|cumulatieve|kumulativ\w+|kumulovan\w+|skumulowan\w+",
     "total": r"totaal|celkem|celkom|celkov\w+|ukupno|skupaj|razem|toplam",
-    "number": r"liczba|broj|stevilo|say[iı]s[iı]|jumlah|antall|cant|numar",
+    "number": r"liczba|broj|stevilo|say[iı]s[iı]|jumlah|antall|cant|numar"
+    r"|aantal|conteo|recuento|quantidade|qtde?|effectif|freq|frequency",
     "date": r"dato|tarih|tarikh|pvm|paivamaara",
 }
 _PATTERN = re.compile("|".join(f"(?P<{word}>{forms})" for word, forms in _FORMS.items()))

@@ -44,6 +44,7 @@ def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> 
         return
     free = {i: name for i, name in names.items() if i not in {found.position for found in choice.series.values()}}
     cases = [i for i, name in free.items() if vocabulary.counts_positives(name)] or _totals(table, choice, free)
+    cases = cases or _lone_sign(table, choice, free)
     suspected = [i for i, name in free.items() if vocabulary.counts_suspected(name)]
     found = cases or (suspected if _has_deaths(table, choice) and not request.series else [])
     marks = {i: headers.PREFERENCE[vocabulary.marker(free[i])] for i in found}
@@ -53,6 +54,18 @@ def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> 
         choice.series["confirmed" if cases else "suspected"] = Chosen(best[0], vocabulary.marker(name))
         doubt = f'CHECK THE CASES: no column is named for them, and "{name}" is taken to hold them.'
         choice.findings += [f"{doubt} For another, give --column confirmed=NAME."] * bool(cases)
+
+
+def _lone_sign(table: SortedTable, choice: Choice, free: Mapping[int, str]) -> list[int]:
+    """The one column with a word for the ill, such as "num_ili". "Patients" are all who were seen, unless some died."""
+    likely = set(headers.likely_cases(free.values()))
+    found = [i for i, name in free.items() if name in likely and headers.suggests_cases(name)]
+    seen = {i for i in found if {"patients", "pacientes"} & set(vocabulary.terms(free[i]))}
+    found = [i for i in found if i not in seen and "ili" in vocabulary.terms(free[i])] or found
+    if len(found) != 1 or vocabulary.series_meaning(free[found[0]]):
+        return []
+    plain = len(vocabulary.terms(free[found[0]])) <= 2
+    return found if plain and (found[0] not in seen or set(choice.series) - {"recovered"} == {"deaths"}) else []
 
 
 def _has_deaths(table: SortedTable, choice: Choice) -> bool:
