@@ -160,3 +160,26 @@ def test_a_seasonal_disease_is_fitted_from_its_latest_season(weeks, choices, fir
     week = (pd.Timestamp(observations.start) - pd.Timestamp("2021-07-03")).days / 7
     assert week == first_week
     assert any("give --start 2021-09-18" in note for note in observations.notes) == (first_week > 11)
+
+
+@pytest.mark.parametrize(
+    ("cases", "choices", "estimated"),
+    [
+        (False, {}, False),
+        (True, {}, True),
+        (True, {"series": "admissions"}, False),
+        (False, {"priors": {"admitted": "between(0.01, 0.02)"}}, True),
+        (False, {"population": 300_000}, True),  # about 3,800 admissions would be 127,000 infections
+    ],
+)
+def test_the_share_admitted_is_an_assumption_without_cases(cases, choices, estimated):
+    data = winters({26: 300}, 50)
+    data = data.assign(new_cases=10 * data["new_admissions"]) if cases else data
+    problem = Options.among({"reading": {}, **choices}).pose("waves", data)[0]
+    assert ("admitted" in problem.unknowns.scalars) == estimated
+    assert any("admitted is assumed to be 0.03" in note for note in problem.observations.notes) != estimated
+
+
+def test_an_assumption_must_name_a_series():
+    with pytest.raises(InputError, match='names "cases", which is not under'):
+        model_from_text(SIR.replace("value = 1.7", 'assumed_without = ["cases"]'))

@@ -17,7 +17,7 @@ from epidence.language.memory import read_memory
 from epidence.language.model import LIKELIHOODS, SEASON, SUSTAINED, Defaults, Model, Series
 from epidence.language.numbers import check_numbers
 from epidence.language.objective import check_objective
-from epidence.language.parameters import read_parameters
+from epidence.language.parameters import ASSUMED, read_parameters
 from epidence.language.scope import Scope
 from epidence.language.series import DEFAULT_DISPERSION as DEFAULT_DISPERSION
 from epidence.language.series import read_series
@@ -52,6 +52,11 @@ def check_model(document: Document) -> Model:
     initial = _initial(root["initial"], scope)
     series = read_series(root["observe"], scope, written.copies)
     defaults = _defaults(root["defaults"], series)
+    for parameter in parameters.values():
+        for name in set(parameter.assumed_without) - {own.template for own in series.values()}:
+            raise root["parameters"][parameter.name][ASSUMED].error(
+                f'names "{name}", which is not under [observe]', "Name a series, or restate the parameter without it."
+            )
     counted = {name for own in series.values() if own.template in ("confirmed", "deaths") for name in own.flows}
     reported = frozenset(name for flow in flows if flow.name in counted for name in (flow.source, flow.target) if name)
     people = compartments.listed(root["people"]) if root["people"] else ()

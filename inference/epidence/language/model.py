@@ -123,6 +123,8 @@ class Parameter(Named):
     walk: Walk | None = None
     role: Role | None = None
     pool: Pool | None = None
+    #: A fit that scores none of these series takes its value as an assumption.
+    assumed_without: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

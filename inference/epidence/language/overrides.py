@@ -8,12 +8,14 @@ from epidence.language.checking import check_model
 from epidence.language.diseases import with_disease
 from epidence.language.document import Document, Place
 from epidence.language.entries import Entry
+from epidence.language.expression import symbols
 from epidence.language.memory import with_memory
 from epidence.language.model import Model
-from epidence.language.parameters import LEVEL_KEYS, spread_name
+from epidence.language.parameters import ASSUMED, LEVEL_KEYS, spread_name
 from epidence.language.strata import Strata, copy_name, template_of
 
 _GIVEN = {"reason": "Given for this run."}
+_MOST_IMPLIED = 1 / 3
 
 
 def changed(
@@ -47,6 +49,25 @@ def changed(
     for name in vary:
         document = _varying(document, model, name, Place(f"--vary {name}"))
     return check_model(document)
+
+
+def assuming(model: Model, reported: Mapping[str, float]) -> tuple[Model, list[str]]:
+    """The model without the priors that need a series that is not `reported`, and a sentence on each of those.
+
+    `reported` has each series' sum as a share of the population. A fraction keeps its prior if its value would turn
+    that into most of the susceptible.
+    """
+    document, notes = model.document, []
+    for name, own in model.parameters.items():
+        implied = sum(reported.get(s.name, 0) for s in model.series.values() if name in symbols([s.fraction]))
+        lacking = not any(s.name in reported and s.template in own.assumed_without for s in model.series.values())
+        if own.prior and own.assumed_without and lacking and implied < _MOST_IMPLIED * own.value:
+            why = f"the fit has no {' or '.join(own.assumed_without)} to estimate it from"
+            entry = {key: x for key, x in document.content["parameters"][name].items() if key not in ("prior", ASSUMED)}
+            entry |= {"value": own.value, "reason": f"It is an assumption, as {why}."}
+            document = document.with_entry("parameters", name, entry, document.place("parameters", name))
+            notes.append(f"{name} is assumed to be {own.value:g}, as {why}. Change that with --set or --prior.")
+    return check_model(document) if notes else model, notes
 
 
 def parameters_named(model: Model, text: str, place: Place, others: Sequence[str] = ()) -> tuple[str, ...]:

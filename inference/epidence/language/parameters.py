@@ -18,6 +18,7 @@ WALK_DAYS, WALK_SCALE = 7, "LogNormal(mu=log(0.12), sigma=0.55)"
 GROWTH_SCALE = "LogNormal(mu=log(0.25), sigma=0.5)"
 SPREAD = "HalfNormal(sigma=0.5)"
 
+ASSUMED = "assumed_without"
 LEVEL_KEYS = ("prior", "value", "range", "reason", "vary", "role")
 # Where each scale of pooling keeps its levels, and a prior of that support for those round a fixed value.
 _SCALES = {
@@ -43,7 +44,7 @@ def read_parameters(section: Entry, strata: Strata) -> tuple[dict[str, Parameter
             copies = _copies(entry, section[spread_name(entry.name)], strata, by[entry.name])
             parameters |= {parameter.name: parameter for parameter in copies}
         else:
-            parameters[entry.name] = _parameter(entry, "changes")
+            parameters[entry.name] = _parameter(entry, "changes", ASSUMED)
     # The entry that names fewer levels gives way.
     restated = [(entry, _picked(entry, strata, by)) for entry in section.children() if entry.name not in by]
     for entry, fixed in sorted(restated, key=lambda pair: len(pair[1])):
@@ -90,7 +91,8 @@ def _parameter(entry: Entry, *keys: str) -> Parameter:
     walk = _walk(entry["vary"]) if entry["vary"].value not in (None, False) else None
     if walk and (prior.support[0] < 0 if prior else value <= 0):
         raise entry.error("varies by multiples, so it must be above 0", "Give it a positive value or prior.")
-    return Parameter(entry.name, value, prior, limits, entry["reason"].text(), walk, read_role(entry["role"]))
+    reason, role, needed = entry["reason"].text(), read_role(entry["role"]), entry[ASSUMED]
+    return Parameter(entry.name, value, prior, limits, reason, walk, role, None, needed.names() if needed else ())
 
 
 def _copies(entry: Entry, restated_spread: Entry, strata: Strata, by: tuple[str, ...]) -> list[Parameter]:
