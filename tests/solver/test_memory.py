@@ -156,6 +156,7 @@ def test_the_orders_interval_covers_the_truth(write):
         ill = rng.poisson(epidence.simulate(path, 40, set=truth)["I"])
         table = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=41), "hospitalised": ill})
         run = epidence.fit(path, table, start="2021-01-01", repairs="none", draws=200, seed=seed, progress=False)
-        covered += run.summary.loc["alpha", "lower"] < truth["alpha"] < run.summary.loc["alpha", "upper"]
-    print(f"covered {covered} of 50")
+        lower, upper = run.summary.loc["alpha", ["lower", "upper"]]
+        covered += lower < truth["alpha"] < upper
+        print(f"{truth['alpha']:.3f} in {lower:.3f} to {upper:.3f}, {run.verdict}: {covered} of {seed + 1}", flush=True)
     assert covered >= 44

@@ -68,6 +68,7 @@ def test_r0_is_covered_among_200_people():
             run = fit("sir", data, start="2021-03-01", population=200, dynamics=dynamics, draws=250, repairs="none")
             lower, upper = run.summary.loc["R0", ["lower", "upper"]]
             rows.append([dynamics, lower < 2.5 < upper, upper - lower, run.verdict == "pass"])
+            print(f"{dynamics}, {size} cases: R0 {lower:.2f} to {upper:.2f}, {run.verdict}", flush=True)
     table = pd.DataFrame(rows, columns=["dynamics", "covered", "width", "passed"]).groupby("dynamics")
     print(table.agg({"covered": "sum", "width": "median", "passed": "sum"}))
     assert table["covered"].sum()["stochastic"] >= 44

@@ -77,7 +77,7 @@ class Remembering:
         return linked(functions.module, functions.signatures, None) | {
             "start": self.start.forward_in_lanes(),
             "states": np.array(self.states, np.int64),
-            "cells": np.array([4 * n * i + 2 * j for i, j in jacobian], np.int64),
+            "cells": np.array([n * i + j for i, j in jacobian], np.int64),
             "pattern": pattern,
             "n_read": n,
             "n_states": len(system.states),

@@ -1,7 +1,8 @@
 """The linear equations of one implicit step, for several draws in SIMD lanes.
 
-Unknown 2i + k is state i at point k. `pattern` lists, for each pivot, where its rows below and its columns after it
-begin and end in that same array, so that only entries which can be other than 0 are touched.
+Unknown 2i + k is state i at point k, so the matrix is made of 2 × 2 blocks, each stored by rows. `pattern` lists, for
+each pivot, where its rows below and its columns after it begin and end in that same array, so that only blocks which
+can be other than 0 are touched.
 """
 
 from collections.abc import Collection
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from epidence.compiling.native import jit
+from epidence.compiling.native import inline, jit
 
 
 def ordering(size: int, entries: Collection[tuple[int, int]]) -> list[int]:
@@ -27,15 +28,24 @@ def ordering(size: int, entries: Collection[tuple[int, int]]) -> list[int]:
 
 
 def pattern_of(size: int, entries: Collection[tuple[int, int]]) -> np.ndarray:
-    states = np.eye(size, dtype=bool)
+    filled, lists = np.eye(size, dtype=bool), []
     for row, column in entries:
-        states[row, column] = True
-    filled, lists = np.kron(states, np.ones((2, 2), bool)), []
-    for k in range(2 * size):
+        filled[row, column] = True
+    for k in range(size):
         below, after = (k + 1 + np.flatnonzero(line[k + 1 :]) for line in (filled[:, k], filled[k]))
         filled[np.ix_(below, after)] = True
         lists += [below, after]
     return np.concatenate([1 + len(lists) + np.cumsum([0, *map(len, lists)]), *lists]).astype(np.int64)
+
+
+@inline
+def _read(lu: Any, block: int) -> tuple[Any, Any, Any, Any]:
+    return lu[4 * block], lu[4 * block + 1], lu[4 * block + 2], lu[4 * block + 3]
+
+
+@inline
+def _write(lu: Any, block: int, a: Any, b: Any, c: Any, d: Any) -> None:
+    lu[4 * block], lu[4 * block + 1], lu[4 * block + 2], lu[4 * block + 3] = a, b, c, d
 
 
 @jit
@@ -45,47 +55,59 @@ def factor(n: int, pattern: Any, cells: Any, slopes: Any, own: Any, lu: Any) -> 
     A pivot below 0 means that growth outruns the step, or the jump. It gives NaN.
     """
     for k in range(n):
-        lu[k * n + k] = 1.0
+        _write(lu, k * n + k, 1.0, 0.0, 0.0, 1.0)
         for below in range(pattern[2 * k], pattern[2 * k + 1]):
-            lu[pattern[below] * n + k] = 0.0
+            _write(lu, pattern[below] * n + k, 0.0, 0.0, 0.0, 0.0)
         for after in range(pattern[2 * k + 1], pattern[2 * k + 2]):
-            lu[k * n + pattern[after]] = 0.0
+            _write(lu, k * n + pattern[after], 0.0, 0.0, 0.0, 0.0)
+    p, q, r, s = _read(own, 0)
     for j in range(len(cells)):
-        for source in range(2):
-            for at in range(2):
-                place = cells[j] + at * n + source
-                lu[place] = lu[place] - own[2 * at + source] * slopes[source * len(cells) + j]
+        (a, b, c, d), first, later = _read(lu, cells[j]), slopes[j], slopes[len(cells) + j]
+        _write(lu, cells[j], a - p * first, b - q * later, c - r * first, d - s * later)
     for k in range(n):
-        pivot = lu[k * n + k]
-        lu[k * n + k] = inverse = 1.0 / pivot + 0.0 / (pivot >= 0.0)
+        a, b, c, d = _read(lu, k * n + k)
+        determinant = a * d - b * c
+        scale = 1.0 / determinant + 0.0 / ((a >= 0.0) * (determinant >= 0.0))
+        p, q, r, s = d * scale, -b * scale, -c * scale, a * scale
+        _write(lu, k * n + k, p, q, r, s)
         for below in range(pattern[2 * k], pattern[2 * k + 1]):
             row = pattern[below] * n
-            lu[row + k] = share = lu[row + k] * inverse
+            a, b, c, d = _read(lu, row + k)
+            a, b, c, d = a * p + b * r, a * q + b * s, c * p + d * r, c * q + d * s
+            _write(lu, row + k, a, b, c, d)
             for after in range(pattern[2 * k + 1], pattern[2 * k + 2]):
-                lu[row + pattern[after]] = lu[row + pattern[after]] - share * lu[k * n + pattern[after]]
+                place = row + pattern[after]
+                (e, f, g, h), (t, u, v, w) = _read(lu, k * n + pattern[after]), _read(lu, place)
+                _write(lu, place, t - a * e - b * g, u - a * f - b * h, v - c * e - d * g, w - c * f - d * h)
 
 
 @jit
 def solve(n: int, pattern: Any, lu: Any, x: Any) -> None:
     for k in range(n):
-        known = x[k]
+        first, later = x[2 * k], x[2 * k + 1]
         for below in range(pattern[2 * k], pattern[2 * k + 1]):
-            x[pattern[below]] = x[pattern[below]] - lu[pattern[below] * n + k] * known
+            (a, b, c, d), i = _read(lu, pattern[below] * n + k), 2 * pattern[below]
+            x[i], x[i + 1] = x[i] - a * first - b * later, x[i + 1] - c * first - d * later
     for k in range(n - 1, -1, -1):
-        rest = x[k]
+        first, later = x[2 * k], x[2 * k + 1]
         for after in range(pattern[2 * k + 1], pattern[2 * k + 2]):
-            rest = rest - lu[k * n + pattern[after]] * x[pattern[after]]
-        x[k] = rest * lu[k * n + k]
+            (a, b, c, d), j = _read(lu, k * n + pattern[after]), 2 * pattern[after]
+            first, later = first - (a * x[j] + b * x[j + 1]), later - (c * x[j] + d * x[j + 1])
+        a, b, c, d = _read(lu, k * n + k)
+        x[2 * k], x[2 * k + 1] = a * first + b * later, c * first + d * later
 
 
 @jit
 def solve_transposed(n: int, pattern: Any, lu: Any, x: Any) -> None:
     for k in range(n):
-        x[k] = known = x[k] * lu[k * n + k]
+        a, b, c, d = _read(lu, k * n + k)
+        x[2 * k], x[2 * k + 1] = first, later = a * x[2 * k] + c * x[2 * k + 1], b * x[2 * k] + d * x[2 * k + 1]
         for after in range(pattern[2 * k + 1], pattern[2 * k + 2]):
-            x[pattern[after]] = x[pattern[after]] - lu[k * n + pattern[after]] * known
+            (a, b, c, d), j = _read(lu, k * n + pattern[after]), 2 * pattern[after]
+            x[j], x[j + 1] = x[j] - a * first - c * later, x[j + 1] - b * first - d * later
     for k in range(n - 1, -1, -1):
-        rest = x[k]
+        first, later = x[2 * k], x[2 * k + 1]
         for below in range(pattern[2 * k], pattern[2 * k + 1]):
-            rest = rest - lu[pattern[below] * n + k] * x[pattern[below]]
-        x[k] = rest
+            (a, b, c, d), i = _read(lu, pattern[below] * n + k), 2 * pattern[below]
+            first, later = first - (a * x[i] + c * x[i + 1]), later - (b * x[i] + d * x[i + 1])
+        x[2 * k], x[2 * k + 1] = first, later

@@ -22,7 +22,8 @@ _SIZES = "n_read n_states n_counters n_levels n_given n_varying n_cells n_patter
 _FIELDS = f"{_SIZES} states cells pattern start d_start rates d_rates slopes levels d_levels"
 RECORD = np.dtype([(name, np.int64) for name in _FIELDS.split()])
 
-_SETTLED, _MOST_ROUNDS = 1e-9, 40
+# The relative error at which Newton's method stops.
+_SETTLED, _MOST_ROUNDS = 1e-10, 40
 _BYTES = 8 * WIDTH
 
 _view = lanes.functions(WIDTH)["view"]
@@ -92,9 +93,16 @@ def _set_today(r: Any, given: int, v: int, day: int) -> None:
 def _factor(r: Any, x: int, given: int, begin: float, h: float, own: int, slopes: int, lu: int) -> None:
     for k in range(2):
         call(r.slopes, (x + _BYTES * k, given, begin + POINTS[k] * h, begin + h / 2, slopes + _BYTES * k * r.n_cells))
-    factor(
-        2 * r.n_read, _integers(r.pattern, r.n_pattern), _integers(r.cells, r.n_cells), _at(slopes), _at(own), _at(lu)
-    )
+    factor(r.n_read, _integers(r.pattern, r.n_pattern), _integers(r.cells, r.n_cells), _at(slopes), _at(own), _at(lu))
+
+
+@inline
+def _guess(n: int, xs: Any) -> None:
+    """Carry on the line through the last step's points, but never by more than a quarter of a state."""
+    for i in range(0, 2 * n, 2):
+        end, rise = xs[i + 1], 1.5 * (xs[i + 1] - xs[i])
+        rise = rise * (end * end / (end * end + 4.0 * rise * rise + 1e-200))
+        xs[i], xs[i + 1] = end + POINTS[0] * rise, end + rise
 
 
 @jit
@@ -102,7 +110,8 @@ def _settle(r: Any, x: int, f: int, known: int, given: int, begin: float, h: flo
     """Newton's method on x = known + own × f(x). A lane that has settled moves no more, whatever the others do."""
     slopes, lu, change, moving = work
     xs, fs, dx, g, flags = _at(x), _at(f), _at(change), _at(own), carray(pointer(moving), WIDTH, np.float64)
-    _at(moving)[0] = 1.0
+    _guess(r.n_read, xs)
+    _at(moving)[0], earlier = 1.0, 0.0 * g[0]
     for rounds in range(_MOST_ROUNDS + 1):
         for k in range(2):
             call(r.rates, (x + _BYTES * k, given, begin + POINTS[k] * h, begin + h / 2, f + _BYTES * k))
@@ -116,15 +125,15 @@ def _settle(r: Any, x: int, f: int, known: int, given: int, begin: float, h: flo
         for i in range(0, 2 * r.n_read, 2):
             for k in range(2):
                 dx[i + k] = _at(known)[i + k] + g[2 * k] * fs[i] + g[2 * k + 1] * fs[i + 1] - xs[i + k]
-        solve(2 * r.n_read, _integers(r.pattern, r.n_pattern), _at(lu), dx)
+        solve(r.n_read, _integers(r.pattern, r.n_pattern), _at(lu), dx)
         active = _at(moving)[0]
-        large = 0.0 * active
+        size = 0.0 * active
         for i in range(2 * r.n_read):
             xs[i] = new = xs[i] + active * dx[i]
-            large = large + (
-                dx[i] * dx[i] >= _SETTLED**2 * (new * new + 1e-12 * _at(given)[i >> 1] * _at(given)[i >> 1]) + 1e-200
-            )
-        _at(moving)[0] = active * (large >= 0.5)
+            size = size + dx[i] * dx[i] / (new * new + 1e-12 * _at(given)[i >> 1] * _at(given)[i >> 1] + 1e-200)
+        # The next change should be to this one as this was to the last.
+        _at(moving)[0] = active * (size * size >= _SETTLED**2 * (earlier + size) + 1e-200)
+        earlier = size / (1.0 + size)
     for i in range(2 * (r.n_states + r.n_counters) if unsettled else 0):
         fs[i] = fs[i] + 0.0 / (1.0 - _at(moving)[0])
 
@@ -185,7 +194,7 @@ def _forward(
             for i in range(m):
                 first, later = fs[2 * i], fs[2 * i + 1]
                 # From f, and not as Newton left it, so that people are conserved to the last digit.
-                xs[2 * i] = xs[2 * i + 1] = _at(known)[2 * i + 1] + g[2] * first + g[3] * later
+                xs[2 * i + 1] = _at(known)[2 * i + 1] + g[2] * first + g[3] * later
                 for k in range(2 * record):
                     _at(kept)[2 * (n + i) + k] = _at(by_order)[2 * i + k] + g[4 + 2 * k] * first + g[5 + 2 * k] * later
                 for j in range(used):
@@ -230,7 +239,7 @@ def _adjoint(
                 time = (begin + POINTS[k] * h, begin + h / 2)
                 call(r.d_rates, (kept + _BYTES * k, given, *time, d_f + _BYTES * k, d_x + _BYTES * k, spare))
             _factor(r, kept, given, begin, h, own, slopes, lu)
-            solve_transposed(2 * n, _integers(r.pattern, r.n_pattern), _at(lu), d_xs)
+            solve_transposed(n, _integers(r.pattern, r.n_pattern), _at(lu), d_xs)
             for i in range(0, 2 * n, 2):
                 for k in range(2):
                     d_fs[i + k] = d_fs[i + k] + g[k] * d_xs[i] + g[2 + k] * d_xs[i + 1]
