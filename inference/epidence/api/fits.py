@@ -54,7 +54,9 @@ def sampled(
     began, sampling = time.perf_counter(), options.sampling
     progress("Compiling", 0)
     problem.draws(problem.values(np.zeros((1, problem.size)))).solve(1, strict=False)
-    if not options.prior_only:
+    if options.dynamics == "stochastic":
+        stochastic_fits.prepare(problem, options)
+    elif not options.prior_only:
         compile_for(ProblemDensity(problem))
     with _timed(began) as seconds:
         runs = None

@@ -10,7 +10,7 @@ from epidence.compiling import deadline
 from epidence.errors import InputError
 from epidence.language.priors import Array
 from epidence.posterior.as_density import ProblemDensity, Sample
-from epidence.posterior.filtering import Filter, check_problem
+from epidence.posterior.filtering import Filter
 from epidence.posterior.problem import Problem
 from epidence.sampling import time_limit
 from epidence.sampling.importance import Pool, Sampler, TooNoisyError
@@ -35,13 +35,15 @@ class Tuned:
     pool: Pool
 
 
-def tuned(problem: Problem, sampling: Sampling, progress: Progress) -> Tuned:
-    check_problem(problem)
+def check_size(problem: Problem) -> None:
     if problem.size > MOST_UNKNOWNS:
         raise InputError(
             f"{problem.model.name} has {problem.size} unknowns here, and --dynamics stochastic can manage"
             f" {MOST_UNKNOWNS}.\nFix some with --set, let fewer rates vary, or shorten the window."
         )
+
+
+def tuned(problem: Problem, sampling: Sampling, progress: Progress) -> Tuned:
     run = Filter(problem)
 
     def estimate(scores: Array, particles: int, streams: np.ndarray) -> tuple[Array, float]:
