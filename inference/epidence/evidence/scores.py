@@ -13,6 +13,8 @@ from scipy.special import logsumexp
 
 from epidence.language.priors import Array
 from epidence.posterior import predictive
+from epidence.posterior.distributions.interface import TINY
+from epidence.posterior.falling import fallen
 from epidence.posterior.history import with_history
 from epidence.posterior.observations import Observations, score
 from epidence.posterior.problem import Problem
@@ -171,8 +173,13 @@ class _Refit:
     """Draws given some observations, which can be weighted to stand for others."""
 
     def __init__(self, problem: Problem, values: dict[str, Array]) -> None:
-        self._problem, self._values = problem, values
-        self._paths = problem.draws(values).solve(problem.observations.days)
+        # The first reports may allow draws that have no solution by the last, as when growth outruns a jump.
+        draws, days = problem.draws(values), problem.observations.days
+        paths = draws.solve(days, strict=False)
+        if not paths.solved.all():
+            values = {name: x[paths.solved] for name, x in values.items()} if paths.solved.any() else values
+            paths = problem.draws(values).solve(days)
+        self._problem, self._values, self._paths = problem, values, paths
         self._own = self.pointwise(problem.observations).sum(axis=1)
 
     def pointwise(self, observations: Observations) -> Array:
@@ -180,7 +187,9 @@ class _Refit:
         other = dataclasses.replace(self._problem, observations=observations)
         if observations.baseline != self._problem.observations.baseline:
             self._problem, self._paths = other, other.draws(self._values).solve(observations.days)
-        return predictive.pointwise(other, self._values, self._paths)
+        found = predictive.pointwise(other, self._values, self._paths)
+        # A likelihood of 0 stands as one too small to count, since Pareto smoothing needs finite ratios.
+        return np.where(fallen(observations, self._paths.outputs), np.minimum(found, np.log(TINY)), found)
 
     def weights(self, observations: Observations) -> tuple[Array, float]:
         return smoothed(self.pointwise(observations).sum(axis=1) - self._own)
