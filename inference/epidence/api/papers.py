@@ -1,5 +1,6 @@
 """Rebuilding the findings on the published models, as the files in data/papers describe them."""
 
+import math
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from epidence.files import PathLike, bundled, replacing
 from epidence.replacement import check_file
 from epidence.reporting import wording
 from epidence.reporting.analysis_figures import trajectory_figure
+from epidence.reporting.comparison_figures import parameter_figure
 from epidence.reporting.page import ranking_parts
 from epidence.reporting.style import render
 from epidence.reporting.tables import to_markdown
@@ -97,7 +99,7 @@ def reproduce(
     force: bool = False,
     progress: bool = True,
 ) -> list[Path]:
-    """Rebuild the findings on Nigeria: a page for each paper, for their comparison and for the states.
+    """Rebuild the findings on Nigeria: a page for each paper, for their comparison, for memory and for the states.
 
     Args:
         pages: The pages to rebuild. By default, all.
@@ -124,7 +126,7 @@ def reproduce(
         check_file(Path(out) / f"{name}.md", _is_page, force)
     for name in chosen:
         page = _Page(name, [f"# {plans[name]['title']}", plans[name]["introduction"].strip()], {})
-        kinds = {"comparisons": _comparisons, "regions": _regions, "model": _paper}
+        kinds = {"comparisons": _comparisons, "regions": _regions, "variants": _variants, "model": _paper}
         next(kinds[key] for key in kinds if key in plans[name])(page, plans[name], Path(runs), progress)
         page.add(_closing(name))
         page.write(Path(out), force)
@@ -133,24 +135,22 @@ def reproduce(
     return [Path(out) / f"{name}.md" for name in chosen]
 
 
+def _posterior(summary: pd.DataFrame, name: str) -> str:
+    if name not in summary.index:
+        return ""
+    return f"{wording.figure(summary['median'][name])} ({wording.span(summary.loc[name])})"
+
+
 def _paper(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:
     place = runs / plan["model"]
     run = load(place) if is_run(place) else fit(plan["model"], out=place, seed=SEED, progress=progress)
     result, summary = run._result, run.summary
-
-    def posterior(name: str) -> str:
-        return (
-            f"{wording.figure(summary['median'][name])} ({wording.span(summary.loc[name])})"
-            if name in summary.index
-            else ""
-        )
-
     numbers = pd.DataFrame(
         {
             "number": entry["label"],
             "printed": entry.get("printed", ""),
             "ours, at its parameters": f"{r0(plan['published'], set=entry.get('set'))[entry['name']]:.6f}",
-            "our posterior (95%)": posterior(entry["name"]),
+            "our posterior (95%)": _posterior(summary, entry["name"]),
         }
         for entry in plan["numbers"]
     )
@@ -166,7 +166,12 @@ def _paper(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> Non
         page.figure(run.plot(name), name)
     parameters, lessons = result.model.parameters, run.lessons["lesson"]
     rows = (
-        {"parameter": n, "value in the file": p.value, "our posterior (95%)": posterior(n), "lesson": lessons[n]}
+        {
+            "parameter": n,
+            "value in the file": p.value,
+            "our posterior (95%)": _posterior(summary, n),
+            "lesson": lessons[n],
+        }
         for n, p in parameters.items()
         if p.prior
     )
@@ -233,6 +238,52 @@ def _comparisons(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) 
             " ".join(comparison._notes),
         )
     page.add(f"Data: {comparison._ranking.observations['credit']}")
+
+
+def _variants(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:
+    """One model, fitted with each of some options in each of some settings. All but the first add a parameter."""
+    entry, parameter = plan["variants"], plan["variants"]["parameter"]
+    for key, setting in plan["settings"].items():
+        fits, commands, folder = {}, [], runs / page.name / key
+        for name, own in entry["fits"].items():
+            subject, options = (entry["model"], entry["data"]), setting.get("options", {}) | own | {"seed": SEED}
+            if not is_run(folder / name):
+                fit(*subject, out=folder / name, progress=progress, **options)
+            fits[name] = load(folder / name)
+            commands.append(command_line(["fit", subject], options | {"out": name}))
+        if not (folder / "comparison" / MARKER).is_file():
+            compare(list(fits.values()), out=folder / "comparison", seed=SEED, progress=progress)
+        comparison = load_comparison(folder / "comparison")
+        commands.append(command_line(["compare", list(fits)], {"seed": SEED}))
+        page.add(f"## {setting['title']}", "\n".join(["```", *commands, "```"]), " ".join(comparison.doubts))
+        page.add(setting.get("remarks", ""), _side_by_side(comparison.table, fits, parameter))
+        page.add("\n".join(f"- {line}" for line in comparison.conclusion))
+        added = {name: run._result for name, run in fits.items() if parameter in run.summary.index}
+        page.figure(parameter_figure(parameter, added), f"The posterior of {parameter}")
+        page.figure(comparison.plot(), setting["title"])
+        page.add(ranking_parts(comparison._ranking)["Prediction"], comparison.by_series, comparison.numbers)
+    page.add(f"Data: {comparison._ranking.observations['credit']}")
+
+
+def _side_by_side(table: pd.DataFrame, fits: dict[str, Run], parameter: str) -> pd.DataFrame:
+    """In the order of the fits, with the evidence against the first."""
+    table = table.set_index("model").loc[list(fits)]
+    evidence, error = table["log_evidence"], table["log_evidence_se"]
+    rows = (
+        {
+            "fit": name,
+            "verdict": run.verdict,
+            "least ESS": int(run.summary[["ess_bulk", "ess_tail"]].min(axis=None)),
+            f"{parameter} (95%)": _posterior(run.summary, parameter),
+            "log evidence": f"{evidence[name]:.2f} ± {error[name]:.2f}",
+            f"less that of {table.index[0]}": (
+                f"{evidence[name] - evidence.iloc[0]:.2f} ± {math.hypot(error[name], error.iloc[0]):.2f}" * bool(place)
+            ),
+            "elpd_lfo": table["elpd_lfo"][name],
+        }
+        for place, (name, run) in enumerate(fits.items())
+    )
+    return pd.DataFrame(rows)
 
 
 def _regions(page: _Page, plan: dict[str, Any], runs: Path, progress: bool) -> None:

@@ -1,14 +1,18 @@
 """The figures of a comparison."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from epidence.evidence.comparison import Ranking
 from epidence.reporting.fit_figures import draw_rt
 from epidence.reporting.panels import Panels
-from epidence.reporting.style import GREY, forest
+from epidence.reporting.style import BLUE, GREY, forest
+from epidence.runs.result import Result
 
 
 def ranking_panels(ranking: Ranking) -> dict[str, Panels]:
@@ -37,3 +41,17 @@ def ranking_panels(ranking: Ranking) -> dict[str, Panels]:
         "numbers": Panels([partial(number, name) for name in ranking.numbers["name"].unique()], size=size),
         "rt": Panels([partial(draw_rt, daily)], size=(4.8, 3.0)),
     }
+
+
+def parameter_figure(parameter: str, results: Mapping[str, Result]) -> Figure:
+    """One parameter's posterior in each fit, over its prior."""
+    edges = np.histogram_bin_edges(np.concatenate([result.flat(parameter) for result in results.values()]), 40)
+
+    def draw(name: str, axes: Any) -> None:
+        axes.hist(results[name].flat(parameter), edges, density=True, color=BLUE, label="posterior")
+        prior = results[name].problem.unknowns.scalars[parameter]
+        axes.plot(edges, np.exp(prior.log_density(edges)), color=GREY, label="prior")
+        axes.set(title=name, xlabel=parameter, ylabel="density")
+        axes.legend()
+
+    return Panels([partial(draw, name) for name in results], size=(3.6, 2.4)).figure(columns=3)
