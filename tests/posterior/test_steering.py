@@ -169,7 +169,6 @@ def test_a_seasonal_disease_is_fitted_from_its_latest_season(weeks, choices, fir
         (True, {}, True),
         (True, {"series": "admissions"}, False),
         (False, {"priors": {"admitted": "between(0.01, 0.02)"}}, True),
-        (False, {"population": 300_000}, True),  # about 3,800 admissions would be 127,000 infections
     ],
 )
 def test_the_share_admitted_is_an_assumption_without_cases(cases, choices, estimated):
@@ -183,3 +182,22 @@ def test_the_share_admitted_is_an_assumption_without_cases(cases, choices, estim
 def test_an_assumption_must_name_a_series():
     with pytest.raises(InputError, match='names "cases", which is not under'):
         model_from_text(SIR.replace("value = 1.7", 'assumed_without = ["cases"]'))
+
+
+def test_a_share_that_would_use_up_the_susceptible_is_raised_or_refused():
+    data = winters({26: 3000}, 50).rename(columns={"new_admissions": "new_cases"})
+    cases, lasting = data["new_cases"].sum(), {"immunity": 1e9}
+
+    def posed_among(people, **given):
+        return Options.among({"reading": {}, "population": people, "set": lasting | given}).pose("waves", data)[0]
+
+    assert posed_among(cases / 0.4 / 0.8).model.parameters["reporting"].value == 0.4
+    problem = posed_among(cases / 0.4)
+    assert problem.model.parameters["reporting"].value == pytest.approx(0.4 / 0.75, abs=0.025)
+    assert "with 0.4 the reports would leave under 15% susceptible" in problem.observations.notes[-1]
+    assert posed_among(cases / 0.4, immunity=30).model.parameters["reporting"].value == 0.4
+    assert posed_among(cases / 0.4, reporting=0.45).model.parameters["reporting"].value == 0.45
+    with pytest.raises(InputError, match=r"Give --set reporting=0\.5\d or more"):
+        posed_among(cases / 0.4, reporting=0.3)
+    with pytest.raises(InputError, match="shorter immunity, or the right population"):
+        posed_among(cases / 2)

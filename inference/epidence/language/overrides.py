@@ -8,14 +8,12 @@ from epidence.language.checking import check_model
 from epidence.language.diseases import with_disease
 from epidence.language.document import Document, Place
 from epidence.language.entries import Entry
-from epidence.language.expression import symbols
 from epidence.language.memory import with_memory
-from epidence.language.model import Model
+from epidence.language.model import Model, Parameter
 from epidence.language.parameters import ASSUMED, LEVEL_KEYS, spread_name
 from epidence.language.strata import Strata, copy_name, template_of
 
 _GIVEN = {"reason": "Given for this run."}
-_MOST_IMPLIED = 1 / 3
 
 
 def changed(
@@ -51,23 +49,17 @@ def changed(
     return check_model(document)
 
 
-def assuming(model: Model, reported: Mapping[str, float]) -> tuple[Model, list[str]]:
-    """The model without the priors that need a series that is not `reported`, and a sentence on each of those.
+def is_given(parameter: Parameter) -> bool:
+    """Whether the user stated it for this run."""
+    return parameter.reason == _GIVEN["reason"]
 
-    `reported` has each series' sum as a share of the population. A fraction keeps its prior if its value would turn
-    that into most of the susceptible.
-    """
-    document, notes = model.document, []
-    for name, own in model.parameters.items():
-        implied = sum(reported.get(s.name, 0) for s in model.series.values() if name in symbols([s.fraction]))
-        lacking = not any(s.name in reported and s.template in own.assumed_without for s in model.series.values())
-        if own.prior and own.assumed_without and lacking and implied < _MOST_IMPLIED * own.value:
-            why = f"the fit has no {' or '.join(own.assumed_without)} to estimate it from"
-            entry = {key: x for key, x in document.content["parameters"][name].items() if key not in ("prior", ASSUMED)}
-            entry |= {"value": own.value, "reason": f"It is an assumption, as {why}."}
-            document = document.with_entry("parameters", name, entry, document.place("parameters", name))
-            notes.append(f"{name} is assumed to be {own.value:g}, as {why}. Change that with --set or --prior.")
-    return check_model(document) if notes else model, notes
+
+def assuming(model: Model, name: str, value: float, why: str) -> Model:
+    """The model with a parameter that has no levels fixed, for a reason that the report gives."""
+    document = model.document
+    entry = {key: x for key, x in _stated(document, model, name).items() if key not in ("prior", ASSUMED)}
+    entry |= {"value": value, "reason": f"It is an assumption, as {why}."}
+    return check_model(document.with_entry("parameters", name, entry, document.place("parameters", name)))
 
 
 def parameters_named(model: Model, text: str, place: Place, others: Sequence[str] = ()) -> tuple[str, ...]:

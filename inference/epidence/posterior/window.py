@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime as dt
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import pandas as pd
 from epidence.errors import InputError, suggestion
 from epidence.language.expression import POPULATION, symbols
 from epidence.language.model import LIKELIHOODS, Model
-from epidence.language.overrides import assuming
+from epidence.posterior.assumptions import with_assumptions
 from epidence.posterior.delays import with_shares
 from epidence.posterior.history import with_history
 from epidence.posterior.measures import check_reports, with_measures
@@ -106,8 +105,7 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     check_reports(model, used, observations)
     observations = with_shares(used, with_history(model, used, observations), now)
     population = choices.population or counts.population or model.defaults.population
-    sums = observations.rows.groupby("series")["count"].sum()
-    model, notes = assuming(model, {str(name): total / (population or math.inf) for name, total in sums.items()})
+    notes = []
     if model.defaults.season and (first := whole_window(model, read, choices)[0]) < start:
         notes.append(f"Only the latest season is fitted, from {start}. For all of them, give --start {first}.")
     if POPULATION.name in symbols(model.expressions):
@@ -125,6 +123,7 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
                 f" {population:,.0f}. Give the right one with --population N."
             )
     problem = Problem(model, dataclasses.replace(observations, notes=(*observations.notes, *notes)), population)
+    problem = with_assumptions(problem)
     if not problem.size:
         raise InputError(f"{model.name} has nothing to estimate. Give a parameter a prior, or use epidence simulate.")
     return problem, with_warnings(used, observations.series)
