@@ -168,3 +168,82 @@ def test_codes_that_run_to_twelve_are_no_months(read):
 @pytest.mark.parametrize("name", ["ncase", "Diagnosed", "num_ili", "Patients", "Số ca mắc", "scarlet fever"])
 def test_other_names_for_cases(read, name):
     assert last(read({"date": DAYS, name: A, "rainfall": B, "deaths": C // 4})) == A.sum()
+
+
+def test_results_of_tests_are_counts_and_not_people(read):
+    results = {"Negative": 9 * A, "Positive": B, "Inconclusive": C}
+    blocks = [
+        {"state": "Ash", "overall_outcome": name, "date": DAYS, "new_results": own, "total_results": own.cumsum()}
+        for name, own in results.items()
+    ]
+    assert last(read(*blocks)) == B.sum()
+
+
+def test_groups_that_come_once_on_each_date_are_not_people(read):
+    blocks = [{"outcome": name, "date": DAYS[skip:], "zork": A[skip:]} for skip, name in enumerate("XYZ")]
+    with pytest.raises(InputError, match='confirmed="zork"'):
+        read(*blocks)
+
+
+def test_a_death_counts_though_its_case_has_no_date(read):
+    onsets = ["", *DAYS[:9].strftime("%F")]
+    table = read({"id": range(10), "age": A[:10], "onset": onsets, "date_of_death": [*onsets[3:5], *[""] * 8]})
+    assert (last(table), last(table, "deaths")) == (9, 2)
+
+
+def test_one_of_several_breakdowns_of_the_same_people_is_read(read):
+    parts = {"age": {"0-39": A, "40+": B + C}, "race": {"P": A + B, "Q": C}, "sex": {"F": B, "M": A + C}}
+    blocks = [
+        {"date": DAYS, "kind": kind, "group": name, "new cases": own}
+        for kind, members in parts.items()
+        for name, own in members.items()
+    ]
+    assert last(read(*blocks)) == (A + B + C).sum()
+    assert last(read(*blocks, region="40+")) == (B + C).sum()
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "State,2001 Cases,2001 Deaths,2002 Cases,2002 Deaths,2003 Cases,2003 Deaths",
+        "State,cases_2001,deaths_2001,cases_2002,deaths_2002,cases_2003,deaths_2003",
+        "State,2001,,2002,,2003,\n,Cases,Deaths,Cases,Deaths,Cases,Deaths",
+        "State,2003-12-29,,2003-12-30,,2003-12-31,\n,New cases,New deaths,New cases,New deaths,New cases,New deaths",
+    ],
+)
+def test_periods_and_series_in_one_header(write, header):
+    table = epidence.read_data(write("x.csv", f"{header}\nAsh,50,1,90,2,20,0\nElm,10,2,0,0,7,1\n"), region="Ash")
+    assert table.iloc[-1].tolist() == [pd.Timestamp("2003-12-31"), 160, 3]
+
+
+@pytest.mark.parametrize(
+    ("columns", "end"),
+    [
+        ({"Year": 2010 + CYCLE[:30] // 4, "Quarter": CYCLE[:30] % 4 + 1}, "2017-06-30"),
+        ({"Season": [f"{year}-{(year + 1) % 100:02}" for year in range(1982, 2012)]}, "2012-06-30"),
+    ],
+)
+def test_quarters_and_seasons(read, columns, end):
+    assert read(columns | {"cases": A}).iloc[-1].tolist() == [pd.Timestamp(end), A.sum()]
+
+
+def test_places_beside_their_total_and_its_deaths(read):
+    columns = {"date": DAYS, "Ash": A, "Elm": B, "Total": A + B, "Deaths": C // 4}
+    assert list(table := read(columns, region="Elm")) == ["date", "confirmed"]
+    assert (last(table), last(read(columns))) == (B.sum(), (A + B).sum())
+
+
+def test_a_column_whose_names_lie_within_places_adds_up(read):
+    clinics = {"H1": ("North", A), "H2": ("North", B), "H3": ("South", C)}
+    blocks = [{"date": DAYS, "district": at, "post": name, "new cases": n} for name, (at, n) in clinics.items()]
+    assert last(read(*blocks, region="North")) == (A + B).sum()
+
+
+def test_counts_are_taken_from_among_rates_and_suspected_cases(read):
+    assert last(read(*groups("unit", Number=A, Rate=A / 7.7))) == A.sum()
+    assert last(read(*groups("classification", Confirmed=C, Probable=B, Suspected=A))) == C.sum()
+
+
+def test_codes_for_missing_figures_and_changes_in_brackets(read):
+    assert last(read({"date": DAYS, "new cases": [*A[:9], -999, *A[10:]]})) == A.sum() - A[9]
+    assert last(read({"date": DAYS, "cases": [f"{n} (+{a})" for n, a in zip(A.cumsum(), A, strict=True)]})) == A.sum()

@@ -91,6 +91,11 @@ def _settled(
         return np.flatnonzero(dimension.rows_of(people)), f'only the rows where "{header}" is "{people}" are used'
     marks = [_kind_word(name) for name in names]
     wholes = [name for name in names if vocabulary.is_whole(name)] if dimension.role == "unknown" else []
+    sure = [name for name in names if vocabulary.folded(name) in ("confirmed", "confirmado", "confirmados")]
+    if len(sure) == 1 and all(
+        map(vocabulary.is_unconfirmed, set(names) - {*sure, *filter(vocabulary.is_whole, names)})
+    ):
+        wholes = sure if column.series == "confirmed" else wholes
     if sorted(marks) == ["cumulative", "new"]:
         wholes = [names[marks.index("cumulative")]]
     if len(wholes) == 1 and not np.isnan(values[rows := dimension.rows_of(wholes[0])]).all():

@@ -25,6 +25,13 @@ MAX_SPAN_DAYS = 36_500
 _MANY_RISES, _MOST_QUOTES, _MOST_JUDGED = 8, 5000, 100_000
 
 
+def _code_for_missing(values: np.ndarray) -> float:
+    """-99 or the like, if it is the only negative figure and is too large or too frequent for a correction; else 0."""
+    negative = values[values < 0]
+    code = float(negative[0]) if len(set(negative)) == 1 else 0
+    return code if code in (-999, -9999) or (code in (-9, -99, -88) and len(negative) > 2) else 0
+
+
 class Assembly:
     """One series on its way from cells to figures. `context` are the cells that may settle its decimal mark."""
 
@@ -43,6 +50,9 @@ class Assembly:
                 "Correct it, or leave the cell empty if the date is unknown."
             )
         values = self.written = self._parsed()
+        if request.measure(self.name).is_count and (code := _code_for_missing(values)):
+            self.findings.append(f"{self.name}: {code:.0f} is taken as a code for a missing figure.")
+            values[values == code] = np.nan
         self.values, self.part = self._rounded(values), np.zeros(len(values), dtype=np.int64)
         self._records = self._used = np.arange(len(values))
         if column.reported is not None and not self.empty:

@@ -24,7 +24,7 @@ _CENSORED = re.compile(
     r"(?:<=?|≤|below) ?(?:[\d.,e+-]+|[a-z]{2,4})|bdl|blq|bloq|lod|loq|no[nt].?detect\w*", re.IGNORECASE
 )
 _SUPPRESSED = re.compile(r"(between )?[01] ?(-|to|and) ?\d|suppressed|censored|(less|fewer) than \d\d?", re.IGNORECASE)
-_NOTE = re.compile(r"[*†‡¹²³⁰-⁹]+$|(?<=\d) ?(\[\w{1,3}\]|\([a-z]\))$")
+_NOTE = re.compile(r"[*†‡¹²³⁰-⁹]+$|(?<=\d) ?(\[\w{1,3}\]|\([a-z]\)|\((?:[-+=][\d.,]* ?%?|[\d.,]+ ?%)\))$")
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")

@@ -130,7 +130,8 @@ def naming_dimension(dimensions: Sequence[Dimension], request: Request, beside: 
             continue
         stated = sum(vocabulary.folded(name) in known for name in names)
         found = {meaning.series for meaning in meanings}
-        variable = vocabulary.is_variable(dimension.header)
+        results = {"positive", "negative"} <= set(map(vocabulary.folded, names))
+        variable = vocabulary.is_variable(dimension.header) or results
         if beside and not stated and "confirmed" not in found and not (variable and len(meanings) == len(names)):
             continue
         if stated or (found and (variable or 2 * len(meanings) >= len(names) or len(found) > 2)):

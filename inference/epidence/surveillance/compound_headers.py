@@ -9,7 +9,7 @@ from epidence.surveillance import vocabulary
 from epidence.surveillance.dimensions import key_of
 from epidence.surveillance.vocabulary import Meaning
 
-_TOKEN = re.compile(r"[A-ZÀ-Þ]+(?![a-zß-ÿ])|[^\W\d_][^\W\d_A-Z]*|<?\d+\+?")
+_TOKEN = re.compile(r"[A-ZÀ-Þ]+(?![a-zß-ÿ])|[^\W\d_][^\W\d_A-Z]*|[<>≥]?=?\d+\+?")
 
 
 @dataclass(frozen=True)

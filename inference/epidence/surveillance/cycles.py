@@ -7,12 +7,13 @@ import numpy as np
 
 from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.cells import is_missing, text_of
-from epidence.surveillance.date_spellings import looks_like_date
+from epidence.surveillance.date_spellings import is_season, looks_like_date
 from epidence.surveillance.dimensions import distinct
 from epidence.surveillance.tables import Table
 
 _FIRST_COLUMNS = 12
-_FIGURES = re.compile(r"\d{1,2}|(18|19|20)\d\d([-/]?\d\d)?")
+_JOINED = ["year month", "year week"]
+_FIGURES = re.compile(r"\d{1,2}|(18|19|20)\d\d([-/]?\d\d|[-/]\d{4})?")
 
 
 def named(table: Table, kept: list[str]) -> Table:
@@ -29,25 +30,29 @@ def named(table: Table, kept: list[str]) -> Table:
         if (unit := _unit(cells)) and (unit, roles[i]) != ("day", "date"):
             found.setdefault(unit, i)
     known = {*roles, *found}
+    if known - {""} == {"season year"}:
+        header[found["season year"]] += " (year)"
     if (
         "year" in found
         and not known & {"month", "week"}
         and len({text_of(r[found["year"]]) for r in table.sample}) == 1
     ):
         return table  # one figure throughout is a year only beside its months or weeks
-    units = [unit for unit in ("year month", "year week") if unit in found and not {"month", "week"} & set(roles)][:1]
+    units = [unit for unit in _JOINED if unit in found and not {"month", "week"} & set(roles)][:1]
     if not units and "year" in known:
         units = ["year", "week"] if "week" in found else ["year", "month", *["day"] * ("month" in known)]
         units = [unit for unit in units if unit in found and unit not in roles]
     for unit in units:
-        header[found[unit]] = f"{header[found[unit]]} ({unit.split()[-1]})".strip()
+        role = unit.split()[-1]
+        name = f"{header[found[unit]]} ({role})".strip()
+        header[found[unit]] = name if vocabulary.time_role(name) == role else f"column {found[unit] + 1} ({role})"
     return dataclasses.replace(table, header=header)
 
 
 def _may_date(table: Table, i: int) -> bool:
     name = table.header[i]
     other = vocabulary.series_meaning(name) or vocabulary.is_value(name) or vocabulary.is_code(name)
-    if other or vocabulary.place_rank(name) is not None or len(vocabulary.terms(name)) > 2:
+    if other or vocabulary.place_rank(name) is not None:
         return False
     return headers.mostly(table, i, lambda cell: _FIGURES.fullmatch(text_of(cell)) is not None, share=0.95)
 
@@ -56,6 +61,8 @@ def _unit(cells: np.ndarray) -> str:
     codes, texts = distinct(cells)
     if len(texts) > 6000 or not all(is_missing(text) or _FIGURES.fullmatch(text) for text in texts):
         return ""
+    if len(texts) > 2 and all(map(is_season, filter(None, texts))):
+        return "season year"
     figures = np.array([-1 if is_missing(text) else int(re.sub(r"\D", "", text)) for text in texts])[codes]
     figures = figures[figures >= 0]
     runs = figures[np.diff(figures, prepend=-1) != 0]

@@ -14,13 +14,15 @@ from epidence.errors import InputError
 from epidence.surveillance import headers, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
 from epidence.surveillance.date_formats import Dates
-from epidence.surveillance.date_spellings import lacks_year, looks_like_date, month_number
+from epidence.surveillance.date_spellings import is_season, lacks_year, looks_like_date, month_number
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct, filled_down
 from epidence.surveillance.fractional_years import with_century
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.yearless import NoYearError
+
+_QUARTER = re.compile("quarter|qtr|trimestre|quartal|q")
 
 type Cells = Callable[[int], np.ndarray]
 
@@ -71,6 +73,13 @@ def candidates(table: Table, request: Request) -> list[When]:
     month = first("month", lambda text: 0 < month_number(text.removesuffix(".0")) < 13)
     day = first("day", below(32), ["date"])
     week = first("week", lambda text: below(54)(text) or (lacks_year(text) and not looks_like_date(text + " 2020")))
+    if (
+        week is not None
+        and sum(text_of(row[week]).isdecimal() and not below(59)(text_of(row[week])) for row in table.sample) > 3
+    ):
+        week = None  # weeks that are counted on from year to year
+    quarters = (i for i, name in enumerate(header) if _QUARTER.fullmatch(vocabulary.folded(name)))
+    quarter = next((i for i in quarters if headers.mostly(table, i, lambda c: bool(_quarter(text_of(c))))), None)
     fortnight = first("fortnight", below(27))
     yearless = first("date", lambda text: lacks_year(text) and looks_like_date(text + " 2020"), ["day", "week"])
     slashed = first("date", lambda text: bool(re.fullmatch(r"\d\d?/\d\d?", text)), ["day"])
@@ -82,6 +91,7 @@ def candidates(table: Table, request: Request) -> list[When]:
         joined += [When((year, week), "{}-W{}")] if week is not None else []
         joined += [When((year, fortnight), "{}-W{}")] if week is None and fortnight is not None else []
         joined += [When((year, month), "{}-{}")] if month is not None and day is None else []
+        joined += [When((year, quarter), "{}-Q{}")] if quarter is not None and not joined else []
     elif week is not None and (season := _season_position(table, week)) is not None:
         joined += [When((season, week), "{}-W{}")]
     elif month is not None and day is not None:
@@ -170,6 +180,8 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     written = cells(when.positions[0])
     if len(when.positions) > 1:
         pieces = [_piece(cells(i), vocabulary.time_role(table.header[i])) for i in when.positions]
+        if when.pattern == "{}-Q{}":
+            pieces[1] = np.array(list(map(_quarter, pieces[1])), dtype=object)
         if when.pattern == "{}-W{}" and vocabulary.time_role(table.header[when.positions[0]]) != "year":
             pieces[0] = _season_years(*pieces)
         written = np.array([_joined(when.pattern, row) for row in zip(*pieces, strict=True)], dtype=object)
@@ -198,6 +210,10 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
 
 
+def _quarter(text: str) -> str:
+    return match[1] if (match := re.fullmatch(r"(?i)(?:q|t|qtr|quarter)? ?([1-4])", text)) else ""
+
+
 def _joined(pattern: str, pieces: tuple[str, ...]) -> str:
     if not (pieces[0] and pieces[-1]):
         return ""
@@ -210,19 +226,14 @@ def _season_position(table: Table, week: int) -> int | None:
     if not any(one in ("52", "53") and other == "1" for one, other in pairwise(weeks)) or weeks[0] == "1":
         return None
     columns = range(min(len(table.header), 200))
-    return next((i for i in columns if headers.mostly(table, i, lambda c: _is_season(text_of(c)), share=0.9)), None)
-
-
-def _is_season(text: str) -> bool:
-    match = re.fullmatch(r"(\d{4}) ?[-/] ?(\d\d)?(\d\d)", text)
-    return bool(match and (int(match[1]) + 1) % 100 == int(match[3]))
+    return next((i for i in columns if headers.mostly(table, i, lambda c: is_season(text_of(c)), share=0.9)), None)
 
 
 def _season_years(seasons: np.ndarray, weeks: np.ndarray) -> np.ndarray:
     """A week is in its season's first year unless it comes before the earliest week that opens a season."""
     rows = [(season, int(week) if week.isdecimal() else 0) for season, week in zip(seasons, weeks, strict=True)]
     opening = min((week for week in dict(reversed(rows)).values() if week > 20), default=27)
-    years = [str(int(season[:4]) + (week < opening)) if _is_season(season) else season for season, week in rows]
+    years = [str(int(season[:4]) + (week < opening)) if is_season(season) else season for season, week in rows]
     return np.array(years, dtype=object)
 
 

@@ -167,6 +167,11 @@ def month_end(text: str, bare: bool = False) -> dt.date | None:
     return first and first.replace(day=calendar.monthrange(first.year, first.month)[1])
 
 
+def is_season(text: str) -> bool:
+    match = re.fullmatch(r"(\d{4}) ?[-/] ?(\d\d)?(\d\d)", text)
+    return bool(match and (int(match[1]) + 1) % 100 == int(match[3]))
+
+
 def is_year_or_quarter(text: str) -> bool:
     return bool(re.fullmatch(r"(18|19|20)\d\d([- ]?Q[1-4]|-(18|19|20)\d\d)?", text))
 

@@ -10,7 +10,16 @@ from typing import Any
 from epidence.errors import InputError
 from epidence.surveillance.cells import text_of
 from epidence.surveillance.date_formats import WEEK_FORMATS, Dates, likely_formats, stated_format
-from epidence.surveillance.date_spellings import DAY_ZERO, is_day, iso_date, range_end, week_reader, without_clock
+from epidence.surveillance.date_spellings import (
+    DAY_ZERO,
+    calendar_date,
+    is_day,
+    is_season,
+    iso_date,
+    range_end,
+    week_reader,
+    without_clock,
+)
 from epidence.surveillance.fractional_years import fractional_months, with_century
 from epidence.surveillance.vocabulary import terms, time_role
 from epidence.surveillance.yearless import with_years
@@ -29,6 +38,10 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
         return Dates(found.values, f"ranges of {found.description}, each dated on its last day", ends=True)
     if stated in WEEK_FORMATS and 2 * sum(map(is_day, texts[:50])) > len(texts[:50]):
         return _as_weeks(parse_dates(cells, header, None, where), stated)
+    seasons = {text for text in texts if is_season(text)}
+    if not stated and len(seasons) > 2 and len(seasons) >= 0.8 * len(set(texts) - {""}):
+        days = [calendar_date(int(text[:4]) + 1, 6, 30) if text in seasons else None for text in texts]
+        return Dates(days, "seasons, each dated on 30 June of its second year (assumed)", ends=True)
     if not stated and (whole := with_century(texts, header, year)):
         found = parse_dates(whole, "year", None, where)
         ground = "as stated" if year else "ASSUMED; if wrong, give the first year with --year"

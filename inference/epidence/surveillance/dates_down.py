@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import date_columns, headers, numbering, strata, unnamed, vocabulary
+from epidence.surveillance import date_columns, headers, numbering, partitions, units, unnamed, vocabulary
 from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_label, named_by_table, naming_dimension
 from epidence.surveillance.compound_headers import Compound, compounds, of_different_series, without_template
 from epidence.surveillance.dimensions import Dimension, Role, combined, key_of, names_in
@@ -78,7 +78,8 @@ class DatesDown:
         if label and table.stated and len({m.series for n in label.present if (m := vocabulary.series_meaning(n))}) < 2:
             label = None
         if label:
-            single = list(table.stated) or values or named or (counts if len(counts) == 1 else [])
+            paired = sorted(vocabulary.marker(header[i]) for i in counts) in (["new", "total"], ["cumulative", "new"])
+            single = list(table.stated) or values or named or (counts if len(counts) == 1 or paired else [])
             if single:
                 return self._by_label(self._one_series(single), label.header)
             if len(counts) > 1 and not self.placed:
@@ -88,6 +89,7 @@ class DatesDown:
         if self.request.series:
             return []
         subjects = [d for d in table.dimensions if d.role == "subject" and not vocabulary.is_disease(d.header)]
+        subjects = [d for d in subjects if not all(map(units.is_count, d.present))]
         # EpiEstim calls its one column of incidence "I".
         single = values or (counts if len(counts) == 1 and (self.series or header[counts[0]] == "I") else [])
         if not single and not subjects and (lone := unnamed.lone_count(table, counts, self.rates)) is not None:
@@ -101,7 +103,7 @@ class DatesDown:
         mixed = len(self.rates & set(counts)) >= 0.15 * len(counts) and not set(counts) <= self.rates
         mixed |= set(counts) <= self.rates and not self.series and self._are_rates(counts)
         mixed |= len(counts) < 30 and sum(vocabulary.marker(header[i]) == "cumulative" for i in counts) == 1
-        placed = self.placed and not strata.are_strata([header[i] for i in counts])
+        placed = self.placed and not partitions.are_parts([header[i] for i in counts])
         if len(counts) > 1 and not (placed or subjects or unconfirmed or mixed):
             return [self._named_by_table(self._regions_across(counts))]
         raise self._unnamed(counts, subjects)
@@ -240,7 +242,7 @@ class DatesDown:
                 'Give each series one column in the file, such as "cases" and "deaths" with the sums of their groups,'
                 f' or read a single column, as in --column confirmed="{mixed[0]}".'
             )
-        role: Role = "stratum" if strata.are_strata(names) else "place"
+        role: Role = "stratum" if partitions.are_parts(names) else "place"
         template, own = without_template(names)
         regions = Dimension("the header", role, "named", codes, own, headers=dict(zip(own, names, strict=True)))
         column = whole.stacked(regions, [self.table.cells(i)[keep] for i in positions])
@@ -272,6 +274,8 @@ class DatesDown:
         if self.series and len({*chosen, *families}) == 1:
             chosen = dict(zip([self.series], chosen.values(), strict=False))
             families = dict(zip([self.series], families.values(), strict=False))
+        if not families and not self.placed and "confirmed" in chosen and "confirmed" not in self.request.columns:
+            families = self._places_of(chosen)
         unread = self._unread(chosen)
         totals = {series: unnamed.running_totals(self.table, series, found, unread) for series, found in chosen.items()}
         variants = {series: [*self._variants(found), *totals[series]] for series, found in chosen.items()}
@@ -303,6 +307,18 @@ class DatesDown:
             columns.append(self._with_places(column, families.get(series, {}), keep) if families else column)
         return columns
 
+    def _places_of(self, chosen: dict[str, Chosen]) -> dict[str, dict[str, Compound]]:
+        """Columns of no known name that add up to the cases are the cases of places."""
+        own = {found.position for found in chosen.values()}
+        parts = [i for i in self.names if i not in {*own, *self.rates} and self._may_count(i)]
+        parts = [
+            i for i in parts if not vocabulary.series_meaning(self.header[i]) and not vocabulary.marker(self.header[i])
+        ]
+        if not unnamed.add_up_to(self.table, parts, chosen["confirmed"].position):
+            return {}
+        meaning = vocabulary.Meaning("confirmed", "", True)
+        return {"confirmed": {key_of(self.header[i]): Compound(i, self.header[i], "", meaning) for i in parts}}
+
     def _families(self, choice: Choice, splits: list[Compound]) -> dict[str, dict[str, Compound]]:
         """For each series that has columns for single places, those columns by place."""
         families: dict[str, dict[str, Compound]] = {}
@@ -317,7 +333,7 @@ class DatesDown:
             return {
                 series: family
                 for series, family in families.items()
-                if series in choice.doubts and strata.are_strata([split.place for split in family.values()])
+                if series in choice.doubts and partitions.are_parts([split.place for split in family.values()])
             }
         main = {key for series in ("confirmed", "deaths") for key in families.get(series, ())}
         return {s: family for s, family in families.items() if s in choice.series or not main or main & set(family)}
@@ -329,7 +345,7 @@ class DatesDown:
         splits = list(family.values())
         own = {"": column.name} if column.name else {}
         names = own | {split.place: self.header[split.position] for split in splits}
-        role: Role = "stratum" if not own and strata.are_strata(list(names)) else "unknown"
+        role: Role = "stratum" if not own and partitions.are_parts(list(names)) else "unknown"
         places = Dimension("the header", role, "named", np.arange(len(names)), list(names), headers=names)
         cells = [*([column.cells] if own else []), *(self.table.cells(split.position)[keep] for split in splits)]
         stacked = column.stacked(places, cells)

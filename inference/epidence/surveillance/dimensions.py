@@ -190,3 +190,15 @@ def unmerged(dates: np.ndarray, dimensions: Sequence[Dimension]) -> tuple[Dimens
             )
             found = after if new >= old else found
     return tuple(found)
+
+
+def with_inner_places(dimensions: Sequence[Dimension]) -> list[Dimension]:
+    """A column is one of places if each of its names lies in one named place, as a district's clinics do."""
+    outer = [d for d in dimensions if (d.role, d.standing) == ("place", "named") and len(d.present) > 1]
+
+    def is_inner(d: Dimension) -> bool:
+        if (d.role, d.standing) != ("unknown", "text") or 3 * len(d.present) > len(d.codes):
+            return False
+        return any(len(place.present) < len(d.present) >= 0.9 * _groups(combined(d.codes, [place])) for place in outer)
+
+    return [dataclasses.replace(d, role="place") if is_inner(d) else d for d in dimensions]

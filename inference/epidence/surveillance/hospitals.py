@@ -41,6 +41,12 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
                 f"hospitalised: {beds.column.origin} is taken as beds in use, which its name does not say;"
                 " if it counts people going in, give --kind admissions=cumulative or --kind admissions=per-period"
             )
+    icu = found.get("icu")
+    unsaid = icu and not (icu.marker or "icu" in request.kinds or vocabulary.is_occupancy(icu.column.name))
+    if icu and unsaid and admitted and not beds:
+        icu.findings.append(
+            f"CHECK icu: {icu.column.origin} is read as beds in use. If it is admissions, give --kind icu=per-period."
+        )
     flows = request.wanted.get("hospitalised") is False
     if admitted and "admissions" not in request.wanted and (flows or "hospitalised" in request.kinds):
         admitted.name = "hospitalised"

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from epidence.surveillance import vocabulary
+from epidence.surveillance import headers, vocabulary
+from epidence.surveillance.cells import is_number
 from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.tables import Table
 
@@ -20,7 +21,8 @@ def types(table: Table) -> list[str]:
     """The headers that add up to all influenza, with nobody counted twice; or none, if that is in any doubt."""
     header = list(table.header[:200])
     keys = {i: _key(name) for i, name in enumerate(header) if vocabulary.is_countable(name)}
-    keys = {i: key for i, key in keys.items() if key in ("a", "b") or _SUBTYPE.fullmatch(key)}
+    keys = {i: key for i, key in keys.items() if key in ("a", "b") or _is_subtype(key, header[i])}
+    keys = {i: key for i, key in keys.items() if headers.mostly(table, i, is_number, empty=True)}
     others = [name for i, name in enumerate(header) if i not in keys]
     flu = any(len(key) > 1 or re.search("(?i)flu|grip", header[i]) for i, key in keys.items())
     if not (flu or "totalspecimens" in map(vocabulary.folded, others)) or any(map(_names_cases, others)):
@@ -46,6 +48,12 @@ def _is_their_sum(table: Table, whole: int, parts: list[int]) -> bool:
 def _key(name: str) -> str:
     text = _IDLE.sub("", " ".join(vocabulary.terms(name))).replace(" ", "")
     return re.sub("^(influenza|flu|inf)(?=[ab])", "", text)
+
+
+def _is_subtype(key: str, name: str) -> bool:
+    meaning = vocabulary.series_meaning(name)
+    other = (meaning and meaning.series != "confirmed") or vocabulary.time_role(name) or vocabulary.is_test(name)
+    return len(key) < 26 and not other and bool(_SUBTYPE.fullmatch(key))
 
 
 def _names_cases(name: str) -> bool:

@@ -3,14 +3,27 @@
 import dataclasses
 
 from epidence.errors import listing
-from epidence.surveillance import calendars, column_sums, cycles, date_columns, numbering, triangles, tycho, vocabulary
+from epidence.surveillance import (
+    calendars,
+    column_sums,
+    cycles,
+    date_columns,
+    dated_headers,
+    headers,
+    numbering,
+    triangles,
+    tycho,
+    units,
+    vocabulary,
+)
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column, NoSeriesError
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date
 from epidence.surveillance.dates_across import read_dates_across
 from epidence.surveillance.dates_down import DatesDown
 from epidence.surveillance.filters import filtered
-from epidence.surveillance.line_lists import is_line_list, read_line_list, stated_events
+from epidence.surveillance.line_lists import read_line_list, stated_events
+from epidence.surveillance.people import is_line_list
 from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable
 from epidence.surveillance.tables import Table
@@ -24,6 +37,11 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
     table = numbering.numbered(table, numbering.stated(table, request))
     table, request, notes = column_sums.added(table, request)
     table, request = triangles.unfolded(table, request)
+    if all(measure.is_count for measure in request.measures.values()):
+        table, unit = units.counts_only(table, request.where)
+        notes += unit
+    if all(headers.stated_position(table.header, name) is None for name in request.columns.values()):
+        table = dated_headers.unfolded(table)
     table = cycles.named(table, [*request.columns.values(), *request.where])
     columns = _by_layout(calendars.unfolded(table), request, series)
     return [

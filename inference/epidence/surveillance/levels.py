@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import headers, regions, strata
+from epidence.surveillance import breakdowns, headers, regions, strata
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import Dimension
@@ -20,6 +20,8 @@ from epidence.surveillance.vocabulary import is_sum, is_whole
 
 def select(column: Column, region: str | None, request: Request) -> Selection:
     """A region's records. The places and groups that the model has need no choosing."""
+    if not request.strata and request.measure(column.series).is_count:
+        column = breakdowns.one_of(column, region)
     own = [found for name in request.strata if (found := _dimension(column, name, request))]
     for found in own:
         column = _named(column, found.header)

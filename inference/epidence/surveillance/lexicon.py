@@ -63,12 +63,12 @@ DISEASES = word_set(
     " sarampion rougeole masern colera disease ili ari sari tb hiv hfmd smallpox marburg norovirus h1n1"
     " paludisme sarampo leptospirosis salmonella salmonellosis campylobacter shigellosis scarlet scarlatina whooping"
     " coqueluche syphilis gonorrhea gonorrhoea chlamydia lyme leishmaniasis brucellosis legionellosis rotavirus"
-    " rabies tetanus scabies diarrhoea diarrhea dysentery varicela hantavirus oropouche dbd dhf"
+    " rabies tetanus scabies diarrhoea diarrhea dysentery varicela hantavirus oropouche dbd"
 )
 FILLER = COVID | word_set(
     "number numbers no num n nb nr count counts cnt of the in to date due reported lab laboratory patients people"
     " persons current currently care nombre de des du en numero di da anzahl zahl der soins terapia cuidados s"
-    " notified with from involving value antal pocet aantal overall official"
+    " attributable attributed associated related notified with from involving value antal pocet aantal overall official"
 )
 UNCONFIRMED = word_set(
     "suspected suspect susp probable prob possible sospetto sospechosos suspeitos suspects probables provaveis"
@@ -87,6 +87,7 @@ NOT_A_COUNT = word_set(
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
     " porcentaje porcentagem percentual pourcentage percentuale prozent anteil promedio moyenne quantile horizon max"
+    " rainfall precipitation temperature temp humidity tmax tmin tavg"
     " capacity vacant leitos camas lits betten ocupacao ocupacion"
 )
 DATE = word_set(

@@ -18,6 +18,9 @@ _FAMILIES = [
         "urban[oa]?|rural|(peri|semi|sub)urban",
         "(extra)?pulmonary",
         "denv?[1-4]",
+        "df|dhf|dss",
+        "p?(falciparum|vivax|malariae|ovale)|p[fv]|mixed",
+        "community|(health)?facility|institutional",
         "(un|not|partially|fully)vaccinated",
         "(un|not)?vaccinated",
     )
@@ -34,6 +37,11 @@ def are_classes(names: Sequence[str]) -> bool:
     told = [folded(name) for name in names if not strata.is_unknown(name) and not is_sum(name)]
     told = [name for name in told if not _UNCLASSED.fullmatch(name)]
     return len(told) > 1 and any(all(map(family.fullmatch, told)) for family in _FAMILIES)
+
+
+def are_parts(names: Sequence[str]) -> bool:
+    """Whether labels are ages, sexes or classes, which add up unasked."""
+    return strata.are_strata(names) or are_classes(names)
 
 
 def humans(names: Sequence[str]) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 from epidence.errors import InputError, listing, suggestion
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import SHEET, Dimension, combined, is_finer, telling
-from epidence.surveillance.vocabulary import folded, is_any_place, is_residence, is_sum, is_whole, marker
+from epidence.surveillance.vocabulary import folded, is_any_place, is_grouping, is_residence, is_sum, is_whole, marker
 
 EVERYWHERE = "all"
 
@@ -88,6 +88,10 @@ def select(column: Column, region: str | None, where: Collection[str] = ()) -> S
     if region is None or (folded(region) == EVERYWHERE and not holds(column, region)):
         column = _by_header(column, "")
         found = region_dimension(column)
+        # A place that most people of a list lack is one that they visited.
+        blank = found and column.one_row_a_case and found.rows_of("").mean() > 0.5
+        if region is None and found and (blank or (found.role == "unknown" and is_grouping(found.header))):
+            return Selection(column)
         if (
             region is None
             and found

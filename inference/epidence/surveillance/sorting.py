@@ -14,7 +14,7 @@ from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
 from epidence.surveillance.date_formats import NAMED_FORMATS
 from epidence.surveillance.date_spellings import is_year_or_quarter, looks_like_date
-from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged
+from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged, with_inner_places
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 
@@ -154,7 +154,7 @@ class SortedTable:
 
     @functools.cached_property
     def dimensions(self) -> list[Dimension]:
-        return [self.dimension(i) for i in self.labels[:_MOST_LABELS]]
+        return with_inner_places([self.dimension(i) for i in self.labels[:_MOST_LABELS]])
 
     def records(self, timing: Timing, counts: Sequence[int]) -> tuple[Column, np.ndarray]:
         """The dated rows, with no cells yet, and which rows those are."""

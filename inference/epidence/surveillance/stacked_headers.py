@@ -57,7 +57,9 @@ def _has_names(cells: list[str], dates: bool = False) -> bool:
 
 def _has_groups(cells: list[str]) -> bool:
     """A title has one cell, at the left. A row of groups has several, or stands over some columns only."""
-    return _has_names(cells, dates=True) and (sum(map(bool, cells)) > 1 or not cells[0])
+    years = sum(bool(re.fullmatch(r"(18|19|20)\d\d", cell)) for cell in cells)
+    named = _has_names(cells, dates=True) or years == sum(map(is_number, cells)) > 1
+    return named and (sum(map(bool, cells)) > 1 or not cells[0])
 
 
 def _repeats(cells: list[str]) -> bool:

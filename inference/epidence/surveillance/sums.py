@@ -170,7 +170,8 @@ class Summation:
         elif aside := [f'"{name}"' for i, name in enumerate(names) if i not in set(division.parts)]:
             self.learnt.notes[f'not added, as other rows under "{header}" hold the same: {listing(aside, 8)}'] = None
         if division.total is None and dimension.role == "stratum" and partitions.are_classes(dimension.present):
-            note = f'{listing(sorted(dimension.present))} are added up; for one, give --where "{header}=VALUE"'
+            one = "--region NAME" if dimension.headers else f'--where "{header}=VALUE"'
+            note = f"{listing(sorted(dimension.present))} are added up; for one, give {one}"
             self.learnt.notes[note] = None
         if header in self.listed or not weighty:
             return

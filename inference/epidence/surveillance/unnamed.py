@@ -117,5 +117,16 @@ def lone_count(table: SortedTable, counts: Collection[int], rates: Collection[in
     names = " ".join(table.table.names)
     if _OTHER_TOPIC.search(" ".join(vocabulary.terms(f"{table.header[whole[0]]} {names}"))):
         return None
-    about = headers.series_of_table(table.table) or vocabulary.diseases(names)
+    said = (d.present[0] for d in table.dimensions if len(d.present) == 1 and d.role in ("subject", "unknown"))
+    about = headers.series_of_table(table.table) or vocabulary.diseases(" ".join([names, *said]))
     return whole[0] if about and vocabulary.is_countable(names) and not vocabulary.is_test(names) else None
+
+
+def add_up_to(table: SortedTable, parts: list[int], whole: int) -> bool:
+    """Whether some columns make another's figures in most of the first rows, at least five of which are not 0."""
+    if len(parts) < 2:
+        return False
+    cells = np.array([[row[i] for i in (whole, *parts)] for row in table.table.sample], dtype=object)
+    figures = lookalikes.whole_numbers(cells.ravel()).reshape(cells.shape)
+    telling = figures[figures[:, 0] > 0]
+    return len(telling) >= 5 and bool(np.mean(np.nansum(telling[:, 1:], axis=1) == telling[:, 0]) >= 0.8)

@@ -355,6 +355,11 @@ def is_level(text: str) -> bool:
     )
 
 
+def is_grouping(text: str) -> bool:
+    """A column that sorts people, and plainly not by place."""
+    return bool(set(terms(text)) & word_set("race ethnicity classification definition outcome severity occupation"))
+
+
 def is_subject(text: str) -> bool:
     return bool(set(terms(text)) & SUBJECT)
 

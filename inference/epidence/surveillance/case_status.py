@@ -1,0 +1,73 @@
+"""Which rows of a line list are cases, where it also holds suspected and discarded ones."""
+
+import re
+
+import numpy as np
+
+from epidence.errors import InputError, listing
+from epidence.surveillance import headers, vocabulary
+from epidence.surveillance.cells import is_number
+from epidence.surveillance.columns import Column
+from epidence.surveillance.sorting import SortedTable
+
+_DIAGNOSIS = re.compile(
+    "^(final|case|tp)?(diagnos(is|tico)|cla[s]+ifi(ca|n)|definition|disease|pathogen)|(test|lab)result"
+)
+# As words, a status may be an outcome. As codes, nothing shows that every row is a case.
+_STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|case(status|class)")
+_YES, _NO = {"yes", "y", "true", "si", "sim", "oui"}, {"no", "n", "false", "nao", "non"}
+# The final classes of SINAN, Brazil's register: those of dengue and of chikungunya, then discarded and inconclusive.
+_SINAN_CASES, _SINAN_OTHERS = ({"10", "11", "12"}, {"13"}), {"5", "8"}
+SINAN_CLASS = {"classifin", "tpclassificacaofinal"}
+
+
+def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]:
+    """The rows that are cases, where a list also holds suspected and discarded ones, or several diseases."""
+    rows, notes = np.ones(len(whole.dates), dtype=bool), []
+    coded = [i for i in table.numeric if _classifies(table.header[i], ["0"])]
+    keep = np.isin(table.lines, whole.lines)
+    for found in (*whole.dimensions, *(table.dimension(i).take(keep) for i in coded)):
+        # Rows without a date show too that not all are cases: those with one may all be the discarded.
+        present = list(found.names) if _classifies(found.header, ["0"]) else found.present
+        names = [name for name in present if name]
+        if not 1 < len(present) < 30 or any(
+            headers.stated_position([found.header], w) == 0 for w in table.request.where
+        ):
+            continue
+        if good := _confirming(found.header, present):
+            rows &= np.isin(found.codes, [found.names.index(name) for name in good])
+            shown = listing(name or "blank" for name in good)
+            notes.append(f'only rows where "{found.header}" is {shown}; for all, --where "{found.header}=all"')
+        elif len(names) > 1 and _classifies(found.header, names):
+            example = min(names, key=lambda name: (not vocabulary.says_confirmed(name), name == "0", name))
+            raise InputError(
+                f'{whole.label} lists people who differ in "{found.header}": {listing(sorted(names))}.\nSay which are'
+                f' cases, as in --where "{found.header}={example}", or count all with --where "{found.header}=all".'
+            )
+    return rows, notes
+
+
+def _classifies(header: str, names: list[str]) -> bool:
+    title = vocabulary.folded(header)
+    return bool(_DIAGNOSIS.search(title) or (_STATUS.search(title) and all(map(is_number, names))))
+
+
+def _confirming(header: str, names: list[str]) -> list[str]:
+    """The names in a column that mark confirmed cases, if others mark people who are not."""
+    if header.upper() == "ESTATUS_CASO" and set(names) <= {"1", "2", "3"}:
+        return [name for name in names if name == "2"]  # in Mexico's lists of dengue, 1 is probable and 3 discarded
+    if vocabulary.folded(header) in SINAN_CLASS:
+        good = [name for name in names if name and name.removesuffix(".0") not in _SINAN_OTHERS]
+        return good if any({name.removesuffix(".0") for name in good} <= codes for codes in _SINAN_CASES) else []
+    title, answers = vocabulary.folded(header), {name: vocabulary.folded(name) for name in names}
+    if re.fullmatch("(is|lab|case)?confirmed(case)?", title) and set(answers.values()) & _NO:
+        return [name for name in names if answers[name] in _YES]
+    if re.fullmatch("(is)?suspect(ed)?(case)?", title) and set(answers.values()) & _YES:
+        return [name for name in names if answers[name] not in _YES]
+    if re.fullmatch("(test|lab|pcr|final)?(result|resultado|status)", title):
+        results = {answer[:5] for answer in answers.values()}
+        if {"posit", "negat"} <= results:
+            return [name for name in names if answers[name].startswith("posit")]
+    good = [name for name in names if vocabulary.says_confirmed(name)]
+    doubted = any(vocabulary.is_unconfirmed(name) or answers[name] in ("inconclusive", "notacase") for name in names)
+    return good if doubted else []
