@@ -18,8 +18,11 @@ from epidence.sampling.mixtures import Mixture
 from epidence.sampling.options import Sampling
 from epidence.sampling.sample import Progress
 from epidence.sampling.weights import effective_size, pareto_k
+from epidence.stochastic.variates import streams
 
 _WORTH, _BATCH, _MOST_BATCHES = 400, 500, 20
+# Few runs may give a surprising date. Its score then rests on them alone, and with under this many is a guess.
+_FEWEST = 10
 
 
 def leave_future_out(result: Result, seed: int, progress: Progress, steps: Sequence[Step]) -> Scores:
@@ -46,7 +49,7 @@ def leave_future_out(result: Result, seed: int, progress: Progress, steps: Seque
         dates[day] = {"elpd": logsumexp(before + ahead) - total, "pareto_k": pareto_k(before)}
         for row in np.flatnonzero(rows["last"] == day):
             by_series[rows["series"][row]] += float(logsumexp(before + alone[:, row]) - total)
-        failed += effective_size(before) < ESS_FAIL
+        failed += effective_size(before) < ESS_FAIL or effective_size(before + ahead) < _FEWEST
         if np.isfinite(before + ahead).sum() > whole.size:
             proposal = proposal.refitted(scores, before + ahead, 20 * whole.size, rng)
     table = pd.DataFrame.from_dict(dates, orient="index", columns=["elpd", "pareto_k"])
@@ -58,10 +61,10 @@ def _sample(problem: Problem, proposal: Mixture, particles: int, rng: np.random.
     run, batches = Filter(problem), []
     for _ in range(_MOST_BATCHES):
         scores = proposal.draw(_BATCH, rng)
-        found = run(problem.values(scores), particles, rng.integers(1 << 62, size=_BATCH))
+        found = run(problem.values(scores.clip(-7, 7)), particles, streams(rng, _BATCH))
         before = found.by_day[:, :-1].sum(axis=1) - 0.5 * (scores**2).sum(axis=1) - proposal.log_density(scores)
         batches.append((scores, before, found.by_day[:, -1], found.by_row))
         joined = [np.concatenate(arrays) for arrays in zip(*batches, strict=True)]
-        if effective_size(joined[1]) >= _WORTH:
+        if effective_size(joined[1]) >= _WORTH and effective_size(joined[1] + joined[2]) >= ESS_FAIL:
             break
     return joined
