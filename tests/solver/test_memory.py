@@ -9,8 +9,13 @@ from scipy import integrate
 import epidence
 from epidence import InputError
 from epidence.analyses.outcomes import over
+from epidence.api.inputs import open_problem
+from epidence.evidence.scores import _Refit
 from epidence.language.loading import model_from_text
 from epidence.language.memory import DERIVATIVES
+from epidence.language.overrides import changed
+from epidence.posterior.falling import ruled_out
+from epidence.posterior.window import Choices
 from epidence.quantities.draws import kernel_for
 from epidence.solver.reference import solve_adaptively
 from outbreaks import at_point
@@ -134,6 +139,25 @@ def test_a_changed_order_is_checked_too():
         draws_of("caputo", alpha=np.array([1.1])).solve(5)
     with pytest.raises(InputError, match="changes in time"):
         dataclasses.replace(at_point(model("caputo")), daily={"alpha": np.ones((1, 6))}).solve(5)
+
+
+def test_simulate_takes_memory_as_a_flag(command, write, school_folder):
+    plain = write("plain.toml", TEXT.partition("[memory]")[0])
+    table = epidence.simulate(plain, 3, memory="caputo", set={"beta": 0, "memory_order": 0.5})
+    assert table["I"][1:].to_numpy() == pytest.approx(20 * mittag_leffler(0.5, 0.3 * np.sqrt([1, 2, 3])), rel=1e-4)
+    code, _, error = command("simulate", school_folder, "--memory", "caputo")
+    assert code == 2 and "fit again" in error
+
+
+def test_a_count_below_0_has_no_likelihood_in_a_fit_or_a_prediction():
+    """Infection stops on day 9, so its running total drops. At a beta of 4, growth outruns the first jump."""
+    stopped = changed(model("caputo-fabrizio"), {"cut": 1, "alpha": 0.5}, {"beta": "Uniform(0.3, 0.5)"})
+    table = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=11), "new cases": [0, *[3] * 9, 0]})
+    problem = open_problem(stopped, table, Choices(start="2021-01-01"), repairs="none")[0]
+    scores = np.zeros((2, problem.size))
+    assert (problem.log_likelihood(scores) == -np.inf).all() and ruled_out(problem, 1) == (1, 0)
+    (found,) = _Refit(problem, problem.values(scores) | {"beta": np.array([0.4, 4])}).pointwise(problem.observations)
+    assert (found[:9] > -20).all() and found[9] < -500
 
 
 @pytest.mark.slow

@@ -83,12 +83,13 @@ def draws_of(
     population: float | None = None,
     start: When | None = None,
     disease: str | None = None,
+    memory: str | None = None,
 ) -> tuple[Draws, "Result | None"]:
     """A model's point values or a run's posterior draws, with some parameters set."""
     check_population(population)
     result = result_of(subject)
     if result is None:
-        model = changed(load_model(str(subject)), set, disease=disease)
+        model = changed(load_model(str(subject)), set, disease=disease, memory=memory)
         own = model.defaults
         return Draws.at_point(
             model,
@@ -96,6 +97,8 @@ def draws_of(
         ), None
     if disease is not None:
         raise InputError("A run's periods are those of its fit. Leave out --disease, or fit again with it.")
+    if memory is not None:
+        raise InputError("A run's derivative is that of its fit. Leave out --memory, or fit again with it.")
     if population or start:
         raise InputError("A run's population and day 0 are those of its fit. Leave out --population and --start.")
     draws, model = result.draws, changed(result.model, set)

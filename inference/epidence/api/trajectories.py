@@ -25,6 +25,7 @@ def simulate(
     stochastic: bool = False,
     runs: int | None = None,
     seed: int | None = None,
+    memory: str | None = None,
     disease: str | None = None,
     set: Mapping[str, float | str] | None = None,
     population: float | None = None,
@@ -38,6 +39,7 @@ def simulate(
         stochastic: Move whole people at random, in many runs from day 0. From a fit, each run takes a posterior draw.
         runs: How many of those. By default, 1000.
         seed: The same seed gives the same runs. By default one is chosen and recorded.
+        memory: "caputo", "caputo-fabrizio" or "atangana-baleanu", for a model. `set` may give memory_order, else 0.9.
         disease: Give a model the periods and delays of this disease, such as "covid-19". `set` wins over it.
         set: Parameters to fix, as numbers or expressions.
         population: The number of people. By default, the model's. A run keeps its own.
@@ -55,7 +57,7 @@ def simulate(
         >>> round(table.attrs["outbreaks"]["died_out"], 1)
         0.5
     """
-    draws, result = draws_of(subject, set, population, start, disease)
+    draws, result = draws_of(subject, set, population, start, disease, memory)
     if stochastic:
         from epidence.api.stochastic_runs import runs_table
 

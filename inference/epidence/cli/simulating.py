@@ -73,6 +73,10 @@ def simulate(
     stochastic: Annotated[bool, Option("--stochastic", help="Move whole people at random, in many runs.")] = False,
     runs: Annotated[int | None, Option(metavar="N", help="How many stochastic runs. By default, 1000.")] = None,
     seed: o.Seed = None,
+    memory: Annotated[
+        str | None,
+        Option(metavar="NAME", help="caputo, caputo-fabrizio or atangana-baleanu. --set memory_order gives its order."),
+    ] = None,
     adjustments: g.Adjustments,
     force: o.Overwrite = False,
 ) -> None:
@@ -80,7 +84,7 @@ def simulate(
     for path, ours in ((out, _is_simulation), (figure, is_figure)):
         if path:
             check_file(path, ours, force)
-    table = epidence.simulate(subject, days, stochastic=stochastic, runs=runs, seed=seed, **adjustments)
+    table = epidence.simulate(subject, days, stochastic=stochastic, runs=runs, seed=seed, memory=memory, **adjustments)
     printing.caution([*table.attrs.get("doubts", ()), *table.attrs.get("notes", ())])
     printing.caution([f"--seed {table.attrs['seed']} repeats these runs."] if stochastic and seed is None else [])
     if figure:
