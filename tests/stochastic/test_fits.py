@@ -6,6 +6,7 @@ import pytest
 
 import epidence
 from epidence import InputError
+from epidence.cli import main
 from jumps import outbreak
 from outbreaks import IN_BED, fit
 
@@ -13,7 +14,9 @@ from outbreaks import IN_BED, fit
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chance") / "run"
-    fit("sir", "boarding-school", dynamics="stochastic", draws=250, out=folder)
+    line = "fit sir boarding-school --dynamics stochastic --draws 250 --seed 1 --quiet --out"
+    with pytest.raises(SystemExit, match="0"):
+        main([*line.split(), str(folder)])
     return folder
 
 
