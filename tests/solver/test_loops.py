@@ -142,22 +142,28 @@ def test_levels_that_each_hold_everyone_are_flagged():
     assert not at_point("seir-patches").assumptions(5)
 
 
-@pytest.mark.parametrize("groups", [23, 70])
-def test_a_ring_of_contacts_has_its_matrix_exponential(groups):
+@pytest.mark.parametrize(("groups", "met"), [(23, 3), (70, 3), (6, 6), (18, 18), (27, 27)])
+def test_a_ring_of_contacts_has_its_matrix_exponential(groups, met):
+    """The power gives each contact a derivative of its own."""
     rng, names = np.random.default_rng(groups), [f"g{i}" for i in range(groups)]
-    contacts = rng.uniform(0.1, 0.3, (groups, groups)) * (
-        (np.arange(groups) - np.arange(groups)[:, None] + 1) % groups < 3
-    )
+    meeting = (np.arange(groups) - np.arange(groups)[:, None] + 1) % groups < met
+    contacts = rng.uniform(0.3, 0.9, (groups, groups)) / met
     content = {
         "compartments": ["S", "I"],
         "infected": ["I"],
         "strata": {"group": names},
-        "tables": {"contacts": {"by": ["group", "group"], "values": contacts.tolist()}},
+        "tables": {
+            "contacts": {"by": ["group", "group"], "values": contacts.tolist()},
+            "meeting": {"by": ["group", "group"], "values": (meeting * 1).tolist()},
+        },
         "flows": {
-            "infection": {"from": "S", "to": "I", "rate": "contacts @ I / 1e15"},
+            "infection": {"from": "S", "to": "I", "rate": "(meeting * contacts ^ power) @ I / 1e15"},
             "recovery": {"from": "I", "rate": "gamma"},
         },
-        "parameters": {"gamma": {"by": "group", "value": (gamma := rng.uniform(0.3, 0.6, groups)).tolist()}},
+        "parameters": {
+            "gamma": {"by": "group", "value": (gamma := rng.uniform(0.3, 0.6, groups)).tolist()},
+            "power": 1,
+        },
         "initial": {"S": 1e15, "I": 1},
         "observe": {"confirmed": {"flows": ["recovery"]}},
     }
@@ -165,12 +171,13 @@ def test_a_ring_of_contacts_has_its_matrix_exponential(groups):
     kernel = kernel_for(draws.model)
     (constants,), (daily,) = draws.inputs(kernel, 3)
 
-    def recoveries(gamma):
-        return expm(3 * np.block([[contacts - np.diag(gamma), np.zeros((groups, 1))], [gamma, 0]]))[-1, :-1].sum()
+    def recoveries(values):
+        rates, gamma = meeting * contacts ** values[0], values[1:]
+        return expm(3 * np.block([[rates - np.diag(gamma), np.zeros((groups, 1))], [gamma, 0]]))[-1, :-1].sum()
 
-    weights, shift = np.ones((4, 1)) * [1, 0], rng.normal(size=groups)
-    assert kernel.solve(constants, daily, 16)[1][:, 0].sum() == pytest.approx(recoveries(gamma), rel=1e-7)
-    slope = (recoveries(gamma + 1e-5 * shift) - recoveries(gamma - 1e-5 * shift)) / 2e-5
+    weights, values, shift = np.ones((4, 1)) * [1, 0], np.r_[1, gamma], rng.normal(size=groups + 1)
+    assert kernel.solve(constants, daily, 16)[1][:, 0].sum() == pytest.approx(recoveries(values), rel=1e-7)
+    slope = (recoveries(values + 1e-5 * shift) - recoveries(values - 1e-5 * shift)) / 2e-5
     assert kernel.pullback(constants, daily, 16, weights)[0] @ shift == pytest.approx(slope, rel=1e-6)
 
 

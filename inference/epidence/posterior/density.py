@@ -5,12 +5,13 @@ compiled in. A solve that fails gives −inf.
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numba import carray
 
-from epidence.compiling.native import Native, call, entry_point, inline, jit, pointer
+from epidence.compiling.native import Native, call, entry_point, jit, pointer
 from epidence.posterior import quantiles
 from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
@@ -18,47 +19,62 @@ from epidence.posterior.shares import apply_shares, pull_shares
 from epidence.posterior.variation import apply_weekdays, fill_walks, pull_walks, pull_weekdays
 from epidence.solver.batch import MAX_STEPS, RATE_STEP
 
-_SIZES = (
-    "n n_values n_tables n_rows n_series n_states n_compartments n_out n_daily n_members n_walks n_weekdays n_shares"
-)
-_TIME = "days guarded_days steps refinement tape_width width"
-_ADDRESSES = (
-    "forward adjoint pace fixed slots tables rows figures series daily members walks persistence weekdays shares"
-)
-RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_TIME} {_ADDRESSES}".split()] + [("constant", np.float64)])
+_SIZES = "n n_values n_tables n_rows n_runs n_series n_states n_compartments n_out n_daily n_members n_walks"
+_SIZES += " n_weekdays n_shares days guarded_days steps refinement tape_width width"
+_ADDRESSES = "forward adjoint pace fixed slots tables rows runs figures safe series daily members walks persistence"
+_ADDRESSES += " weekdays shares"
+RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
-# The columns of `rows`, the rows of `figures`, and the columns of `series`.
+# The columns of `rows` and of `runs`, the rows of `figures`, and the columns of `series`.
 OUTPUT, FIRST, LAST, CARRIES = range(4)
+BEGIN, STOP, DAILY = range(3)
 COUNT, OFFSET, TRIALS, LEAST, MOST, FLOOR, CEILING = range(7)
 END, KERNEL, PARAMETERS = range(3)
 # `values` has this much room at its end, for working out weekday factors.
 SPARE = 7
 
 
-@inline
-def _is_one_day(rows: Any, i: int) -> bool:
-    """Such a row, the usual kind, need not wait for the one before it."""
-    return (rows[i, LAST] - rows[i, FIRST] == 1) & (rows[i, CARRIES] == 0)
+def runs_of(rows: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The rows in stretches. In a DAILY one, the usual kind, the means are one output on successive days."""
+    chained = (rows[:, CARRIES] | np.roll(rows[:, CARRIES], -1)).astype(bool)
+    daily = (rows[:, LAST] - rows[:, FIRST] == 1) & (offsets == 0) & ~chained
+    follows = (np.diff(rows[:, OUTPUT]) == 0) & (np.diff(rows[:, LAST]) == 1)
+    cuts = 1 + np.flatnonzero((daily[1:] != daily[:-1]) | (daily[1:] & ~follows))
+    runs = [(begin, stop, daily[begin]) for begin, stop in pairwise([0, *cuts, len(rows)]) if begin < stop]
+    return np.array(runs, np.int64).reshape(-1, 3)
 
 
 @jit
-def _means(rows: Any, figures: Any, out: Any, means: Any) -> bool:
-    possible, mean = True, 0.0
-    for i in range(len(rows)):
-        day = rows[i, LAST]
-        if _is_one_day(rows, i):
-            mean = figures[OFFSET, i] + out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
-        else:
-            mean = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0)
+def _means(rows: Any, runs: Any, figures: Any, out: Any, means: Any) -> None:
+    for run in range(len(runs)):
+        begin, stop, mean = runs[run, BEGIN], runs[run, STOP], 0.0
+        if runs[run, DAILY]:
+            output, shift = np.uint64(rows[begin, OUTPUT]), rows[begin, LAST] - begin
+            for i in range(begin, stop):
+                means[np.uint64(i)] = out[np.uint64(i + shift), output]
+            continue
+        for i in range(begin, stop):
+            mean, day = figures[OFFSET, i] + (mean if rows[i, CARRIES] else 0.0), rows[i, LAST]
             while day > rows[i, FIRST]:
                 mean += out[np.uint64(day), np.uint64(rows[i, OUTPUT])]
                 day -= 1
-        means[i] = mean
-    for i in range(len(rows)):
-        mean = means[i]
-        possible &= (mean < figures[MOST, i]) & (mean > figures[LEAST, i])
-        mean = mean if mean > figures[FLOOR, i] else figures[FLOOR, i]
-        means[i] = mean if mean < figures[CEILING, i] else figures[CEILING, i]
+            means[i] = mean
+
+
+@jit
+def _bound(series: Any, safe: Any, figures: Any, means: Any) -> bool:
+    """Whether every report is possible. Each row's own limits are read only where a mean is near one."""
+    possible, first = True, 0
+    for j in range(len(series)):
+        low, high, inside = safe[j, 0], safe[j, 1], 0
+        for i in range(first, series[j, END]):
+            inside += (means[np.uint64(i)] > low) & (means[np.uint64(i)] < high)
+        for i in range(first, series[j, END] if inside < series[j, END] - first else first):
+            mean = means[np.uint64(i)]
+            possible &= (mean < figures[MOST, np.uint64(i)]) & (mean > figures[LEAST, np.uint64(i)])
+            floor, ceiling = figures[FLOOR, np.uint64(i)], figures[CEILING, np.uint64(i)]
+            means[np.uint64(i)] = min(mean, ceiling) if mean > floor else floor
+        first = series[j, END]
     return possible
 
 
@@ -77,19 +93,20 @@ def _score(series: Any, figures: Any, values: Any, means: Any, d_values: Any) ->
 
 
 @jit
-def _pull_means(rows: Any, d_means: Any, d_out: Any) -> None:
-    carried = 0.0
-    for i in range(len(rows) - 1, -1, -1):
-        day = rows[i, LAST]
-        if _is_one_day(rows, i):
-            d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried + d_means[i]
-            carried = 0.0
+def _pull_means(rows: Any, runs: Any, d_means: Any, d_out: Any) -> None:
+    for run in range(len(runs)):
+        begin, stop, carried = runs[run, BEGIN], runs[run, STOP], 0.0
+        if runs[run, DAILY]:
+            output, shift = np.uint64(rows[begin, OUTPUT]), rows[begin, LAST] - begin
+            for i in range(begin, stop):
+                d_out[np.uint64(i + shift), output] += d_means[np.uint64(i)]
             continue
-        carried += d_means[i]
-        while day > rows[i, FIRST]:
-            d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried
-            day -= 1
-        carried = carried if rows[i, CARRIES] else 0.0
+        for i in range(stop - 1, begin - 1, -1):
+            carried, day = carried + d_means[i], rows[i, LAST]
+            while day > rows[i, FIRST]:
+                d_out[np.uint64(day), np.uint64(rows[i, OUTPUT])] += carried
+                day -= 1
+            carried = carried if rows[i, CARRIES] else 0.0
 
 
 @jit
@@ -131,21 +148,23 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
 
     `d_values` [n_values], and `d_out` if derivatives are `wanted`, must hold zeros, and are added to.
     """
-    rows = carray(pointer(p.rows), (p.n_rows, 4), np.int64)
+    rows, runs = carray(pointer(p.rows), (p.n_rows, 4), np.int64), carray(pointer(p.runs), (p.n_runs, 3), np.int64)
+    series = carray(pointer(p.series), (p.n_series, 3), np.int64)
     figures = carray(pointer(p.figures), (7, p.n_rows), np.float64)
     weekdays, means = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64), np.empty(p.n_rows)
     apply_weekdays(weekdays, values, out, values[p.n_values :])
     partly = carray(pointer(p.shares), (p.n_shares, 5), np.int64)
     apply_shares(partly, values, out)
-    possible = _means(rows, figures, out, means)
+    _means(rows, runs, figures, out, means)
+    possible = _bound(series, carray(pointer(p.safe), (p.n_series, 2), np.float64), figures, means)
     for day in range(p.guarded_days + 1):
         for j in range(p.n_compartments):
             possible &= states[day, j] >= -1e-9
     if not possible:
         return -math.inf
-    total = p.constant + _score(carray(pointer(p.series), (p.n_series, 3), np.int64), figures, values, means, d_values)
+    total = p.constant + _score(series, figures, values, means, d_values)
     if wanted:
-        _pull_means(rows, means, d_out)
+        _pull_means(rows, runs, means, d_out)
         pull_shares(partly, values, out, d_out, d_values)
         pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
     return total if total < math.inf else -math.inf

@@ -152,11 +152,15 @@ class Problem:
             for name, own in self.observations.shares.items()
         ]
         slots = [(slot[label], priors[prior]) for label, prior in zip(unknowns.labels, unknowns.priors, strict=True)]
+        rows = np.column_stack([outputs, table["first"], table["last"], carries]).astype(np.int64, "C")
+        lows, highs = figures[[density.LEAST, density.FLOOR]], figures[[density.MOST, density.CEILING]]
         arrays = {
             "fixed": np.array(list(fixed.values())),
             "slots": np.array(slots, np.int64),
             "tables": np.array([quantile_table(prior) for prior in priors]),
-            "rows": np.column_stack([outputs, table["first"], table["last"], carries]).astype(np.int64, "C"),
+            "rows": rows,
+            "runs": density.runs_of(rows, figures[density.OFFSET]),
+            "safe": np.array([(lows[:, own].max(), highs[:, own].min()) for own in self.observations.spans.values()]),
             "figures": figures,
             "series": np.array(series, np.int64),
             "daily": np.ascontiguousarray(daily),
@@ -172,6 +176,7 @@ class Problem:
             "n_values": len(fixed),
             "n_tables": len(priors),
             "n_rows": len(table),
+            "n_runs": len(arrays["runs"]),
             "n_states": len(system.states),
             "n_compartments": len(self.model.compartments),
             "n_out": len(system.outputs),

@@ -67,7 +67,7 @@ class Functions:
                     # The earlier stages' states hold their slopes.
                     gains = [code.builder.fsub(later, y[0]) for later in y[1:]]
                     change = code.sum(change, code.times(1 / 3, code.sum(*gains, gains[1])))
-                code.store(frames[stage + 1], vector, i, code.builder.fadd(y[0], change))
+                code.store(frames[stage + 1], vector, i, code.sum(y[0], change))
 
             for stage in range(4):
                 self._stage_time(code, table, start, h, index, stage)

@@ -31,6 +31,22 @@ def _signed(sign: Node, factor: Node) -> Node:
     return -factor if sign is -ONE else sign * factor
 
 
+def _parted(weight: Node) -> tuple[Node, Node]:
+    """The numbers that multiply a weight, and the rest."""
+    number = ONE
+    while weight.op in ("mul", "div", "neg"):
+        first, last = weight.args[0], weight.args[-1]
+        if weight.op == "neg":
+            number, weight = -number, first
+        elif last.op == "number":
+            number, weight = apply(weight.op, number, last), first
+        elif weight.op == "mul" and first.op == "number":
+            number, weight = number * first, last
+        else:
+            break
+    return (number * weight, ONE) if weight.op == "number" else (number, weight)
+
+
 @dataclass(frozen=True)
 class Vector:
     """`size` members at an offset of an area. `depth` counts the steps before it is known."""
@@ -179,7 +195,7 @@ class Grouper:
         pairs = [self._peeled(member) if member in self._shapes else (ONE, member) for member in members]
         factors, rests = zip(*pairs, strict=True)
         if rests != members:
-            return self._formula(factors) * self._formula(rests)
+            return _signed(self._formula(factors), self._formula(rests))
         alike = all(member.op == first.op and member in self._shapes for member in members)
         if alike and first.op not in ("add", "sub", "dot", "symbol"):
             return apply(first.op, *(self._formula(args) for args in zip(*(m.args for m in members), strict=True)))
@@ -251,5 +267,12 @@ class Grouper:
         source, position = self._kept(terms), {term: j for j, term in enumerate(terms)}
         target = self._new(len(rows), source.depth + 1)
         weights = [{position[term]: weight for term, weight in row.items()} for row in rows]
+        # A factor that a row's weights share stays outside, so that each needs no derivative of its own.
+        parts = [{j: _parted(weight) for j, weight in row.items()} for row in weights]
+        shared = [{rest for _, rest in row.values()} or {ONE} for row in parts]
+        factors = ONE
+        if all(len(own) == 1 for own in shared):
+            weights = [{j: number for j, (number, _) in row.items()} for row in parts]
+            factors = self._formula(tuple(own.pop() for own in shared))
         self._block.products.append(Product(target, source, padded(weights)))
-        return self._named(target)
+        return factors * self._named(target)

@@ -11,7 +11,7 @@ from epidence.compiling.machine import INTEGER
 from epidence.solver.loops.grouping import Vector
 
 REGISTER = simd.vector(WIDTH)
-_UNROLLED = 4
+UNROLLED = 4
 
 
 class Code:
@@ -23,7 +23,7 @@ class Code:
     def each(self, count: Any, body: Callable[..., Any], carried: Sequence[Any] = (), first: Any = 0) -> Any:
         """`body(index, carried)` returns what the next round carries, if anything. There is at least one round."""
         builder = self.builder
-        if isinstance(count, int) and count <= _UNROLLED:
+        if isinstance(count, int) and count <= UNROLLED:
             for index in range(count):
                 carried = body(index, carried)
             return carried
@@ -51,7 +51,7 @@ class Code:
         return self.builder.add(index, self.index(shift)) if shift else index
 
     def at(self, area: Any, index: Any) -> Any:
-        return self.builder.gep(area, [self.index(index)], inbounds=True)
+        return self.builder.gep(area, [self.index(index)])
 
     def member(self, area: Any, vector: Vector, index: Any) -> Any:
         return self.builder.load(self.at(area, self.scaled(index, 1, vector.offset)))
@@ -69,6 +69,11 @@ class Code:
 
     def everywhere(self, value: Any) -> Any:
         return simd.broadcast(self.builder, value, WIDTH)
+
+    def exchanged(self, value: Any, bit: int) -> Any:
+        """Each lane takes the value of the one whose number differs from its own in that bit."""
+        partners = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ bit for lane in range(WIDTH)])
+        return self.builder.shuffle_vector(value, value, partners)
 
     def apply(self, op: str, *values: Any) -> Any:
         """In the order given: LLVM would chain the sums that are meant to run side by side."""
