@@ -12,7 +12,7 @@ import numpy as np
 from numba import carray
 
 from epidence.compiling.native import Native, call, entry_point, jit, pointer
-from epidence.posterior import quantiles
+from epidence.posterior import quantiles, shares, variation
 from epidence.posterior.pooling import fill_pools, pull_pools
 from epidence.posterior.quantiles import KNOTS, from_score
 from epidence.posterior.shares import apply_shares, pull_shares
@@ -22,7 +22,7 @@ from epidence.solver.batch import MAX_STEPS, RATE_STEP
 _SIZES = "n n_values n_tables n_rows n_runs n_series n_states n_compartments n_out n_daily n_members n_walks"
 _SIZES += " n_weekdays n_shares days guarded_days steps refinement tape_width width"
 _ADDRESSES = "forward adjoint pace fixed slots tables rows runs figures safe series daily members walks persistence"
-_ADDRESSES += " weekdays shares"
+_ADDRESSES += " weekdays shares walking scaling address"
 RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} {_ADDRESSES}".split()] + [("constant", np.float64)])
 
 # The columns of `rows` and of `runs`, the rows of `figures`, and the columns of `series`.
@@ -109,9 +109,40 @@ def _pull_means(rows: Any, runs: Any, d_means: Any, d_out: Any) -> None:
             carried = carried if rows[i, CARRIES] else 0.0
 
 
-@jit
-def _walks(p: Any) -> tuple[Any, Any]:
-    return carray(pointer(p.walks), (p.n_walks, 6), np.int64), carray(pointer(p.persistence), p.n_walks, np.float64)
+def _walking(address: int, pulling: int, values: Any, daily: Any, d_daily: Any, d_values: Any) -> float:
+    p = carray(pointer(address), 1, RECORD)[0]
+    walks = carray(pointer(p.walks), (p.n_walks, 6), np.int64)
+    persistence = carray(pointer(p.persistence), p.n_walks, np.float64)
+    values, daily = carray(values, p.n_values), carray(daily, (p.days + 1, p.n_daily))
+    if pulling:
+        pull_walks(walks, persistence, values, daily, carray(d_daily, daily.shape), carray(d_values, p.n_values))
+    else:
+        fill_walks(walks, persistence, values, daily)
+    return 0.0
+
+
+def _scaling(address: int, pulling: int, values: Any, out: Any, d_out: Any, d_values: Any) -> float:
+    """By weekday factors, and by the shares reported so far."""
+    p = carray(pointer(address), 1, RECORD)[0]
+    weekdays = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64)
+    partly = carray(pointer(p.shares), (p.n_shares, 5), np.int64)
+    values, out = carray(values, p.n_values + SPARE), carray(out, (p.days + 1, p.n_out))
+    if pulling:
+        d_out, d_values = carray(d_out, out.shape), carray(d_values, p.n_values)
+        pull_shares(partly, values, out, d_out, d_values)
+        pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
+    else:
+        apply_weekdays(weekdays, values, out, values[p.n_values :])
+        apply_shares(partly, values, out)
+    return 0.0
+
+
+def options(walking: bool, scaling: bool) -> dict[str, int]:
+    """The record's addresses of the parts that are compiled only for a problem that has a use for them."""
+    return {
+        "walking": entry_point(_walking, "iipppp", variation).address if walking else 0,
+        "scaling": entry_point(_scaling, "iipppp", variation, shares).address if scaling else 0,
+    }
 
 
 @jit
@@ -132,7 +163,8 @@ def fill_inputs(p: Any, scores: Any, values: Any, daily: Any, gradient: Any) -> 
         for day in range(p.days + 1):
             for j in range(p.n_daily):
                 daily[day, j] = covariates[day, j]
-    fill_walks(*_walks(p), values, daily)
+    if p.walking:
+        call(p.walking, (p.address, 0, values, daily, daily, values))
 
 
 @jit
@@ -151,10 +183,9 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
     rows, runs = carray(pointer(p.rows), (p.n_rows, 4), np.int64), carray(pointer(p.runs), (p.n_runs, 3), np.int64)
     series = carray(pointer(p.series), (p.n_series, 3), np.int64)
     figures = carray(pointer(p.figures), (7, p.n_rows), np.float64)
-    weekdays, means = carray(pointer(p.weekdays), (p.n_weekdays, 3), np.int64), np.empty(p.n_rows)
-    apply_weekdays(weekdays, values, out, values[p.n_values :])
-    partly = carray(pointer(p.shares), (p.n_shares, 5), np.int64)
-    apply_shares(partly, values, out)
+    means = np.empty(p.n_rows)
+    if p.scaling:
+        call(p.scaling, (p.address, 0, values, out, d_out, d_values))
     _means(rows, runs, figures, out, means)
     possible = _bound(series, carray(pointer(p.safe), (p.n_series, 2), np.float64), figures, means)
     for day in range(p.guarded_days + 1):
@@ -165,8 +196,8 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
     total = p.constant + _score(series, figures, values, means, d_values)
     if wanted:
         _pull_means(rows, runs, means, d_out)
-        pull_shares(partly, values, out, d_out, d_values)
-        pull_weekdays(weekdays, values, out, d_out, d_values, values[p.n_values :])
+        if p.scaling:
+            call(p.scaling, (p.address, 1, values, out, d_out, d_values))
     return total if total < math.inf else -math.inf
 
 
@@ -174,7 +205,8 @@ def score_outputs(p: Any, values: Any, states: Any, out: Any, d_out: Any, d_valu
 def pull_inputs(p: Any, values: Any, daily: Any, d_values: Any, d_daily: Any, gradient: Any) -> None:
     """Completes the `gradient` that `fill_inputs` began."""
     slots = carray(pointer(p.slots), (p.n, 2), np.int64)
-    pull_walks(*_walks(p), values, daily, d_daily, d_values)
+    if p.walking:
+        call(p.walking, (p.address, 1, values, daily, d_daily, d_values))
     pull_pools(carray(pointer(p.members), (p.n_members, 5), np.int64), values, d_values)
     for j in range(p.n):
         gradient[j] *= d_values[slots[j, 0]]

@@ -12,7 +12,7 @@ from numba import carray
 from epidence.compiling.lanes import WIDTH
 from epidence.compiling.native import Native, call, entry_point, jit, pointer
 from epidence.compiling.target import SIGNATURE
-from epidence.posterior import density, pooling, quantiles, shares, variation
+from epidence.posterior import density, pooling, quantiles
 from epidence.posterior.density import RECORD, SPARE, fill_inputs, pull_inputs, score_outputs, steps_for
 from epidence.solver import batch
 from epidence.solver.batch import aligned
@@ -99,4 +99,4 @@ def _log_likelihood(address: int, count: int, scores: Any, gradients: Any, total
 
 def log_likelihood() -> Native:
     """The function of a `Target`."""
-    return entry_point(_log_likelihood, SIGNATURE, density, pooling, quantiles, shares, variation, batch)
+    return entry_point(_log_likelihood, SIGNATURE, density, pooling, quantiles, batch)

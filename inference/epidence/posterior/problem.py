@@ -100,8 +100,9 @@ class Problem:
     def target(self) -> Target:
         """The log-likelihood."""
         fields, arrays = self._layout
-        fields = fields | {"steps": max(self.steps, fields["steps"]), "refinement": self.refinement}
+        fields = fields | {"steps": max(self.steps, fields["steps"]), "refinement": self.refinement, "address": 0}
         record = np.array([tuple(fields[name] for name in density.RECORD.names or ())], density.RECORD)
+        record["address"] = address_of(record)
         return Target(evaluation.log_likelihood().address, address_of(record), (record, arrays, self.observations))
 
     @cached_property
@@ -192,6 +193,7 @@ class Problem:
             "guarded_days": self.observations.days if self.model.structure.overdrawing else 0,
             "pace": kernel.pace.address,
             **evaluation.solvers(kernel),
+            **density.options(bool(walks), bool(weekdays or shares)),
             "constant": constant,
         } | {name: address_of(array) for name, array in arrays.items()}
         return fields, arrays
