@@ -70,6 +70,9 @@ def test_a_matrix_reads_the_same_however_it_is_saved(opened, content):
         ("age,people\n0-4,7\nÜber 80,9\nTotal,16\n", ""),
         ("Über 80,9\n0-4,7\n", ""),
         ("0-4,Über 80\n7,9\n", ""),
+        ("7\n9\n", ""),
+        ("people\n7\n9\n", ""),
+        ("7,9\n", ""),
         (
             "date,age,cases,people\n2020-01-01,0-4,1,7\n2020-01-01,Über 80,2,9\n2020-01-08,0-4,3,7\n",
             ', column = "people"',
@@ -91,6 +94,40 @@ def test_one_figure_for_each_level(opened, content, keys):
 )
 def test_the_separator_or_a_total_can_settle_the_decimal_mark(opened, content):
     assert figures(opened(content, 'tables.x = { by = "age", file = "x.csv" }')) == [180_250, 0, 0, 82_500]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ',"[0,5)","[5,10)","[10,15)"\n"[0,5)",1.5,2,3\n"[5,10)",4,5.5,6\n"[10,15)",7,8,9.5\n',
+        ";0-4;05-Sep;Oct-14;;\n0-4;1,5;2,0;3,0;;\n05-Sep;4,0;5,5;6,0;;\nOct-14;7,0;8,0;9,5;;\n;;;;;\n",
+    ],
+)
+@pytest.mark.parametrize("levels", ['["0-4", "5-9", "10-14"]', '{ file = "x.csv" }'])
+def test_ages_are_known_as_r_cuts_them_and_as_spreadsheets_date_them(opened, content, levels):
+    model = opened(content, matrix(), "x @ I", levels)
+    assert (model.strata["age"], figures(model)) == (("0-4", "5-9", "10-14"), [1.5, 2, 3, 4, 5.5, 6, 7, 8, 9.5])
+
+
+def test_a_list_of_moves_may_leave_out_its_zeros(opened):
+    moves = "from,to,rate\n0-4,Über 80,0.25\nÜber 80,0-4,3\n"
+    assert figures(opened(moves, matrix(", missing = 0"), "x @ I")) == [0, 0.25, 3, 0]
+    with pytest.raises(InputError, match="add missing = 0"):
+        opened(moves, matrix(), "x @ I")
+
+
+@pytest.mark.parametrize("content", ["1.0000,9\n0.0000,7\n", "1.000000e+00,9e+00\n0.000000e+00,7e+00\n", "7\n9\n"])
+def test_numbered_levels_as_numpy_saves_them(opened, content):
+    assert figures(opened(content, 'tables.x = { by = "age", file = "x.csv" }', levels="[0, 1]")) == [7, 0, 0, 9]
+
+
+def test_a_covariate_finds_its_numbered_levels_under_any_header(opened):
+    long = "day,lower_limit,doses\n" + "".join(f"{d},{a}.0,{a + d}\n" for d in range(6) for a in (35, 50, 70))
+    line = 'covariates.x = {{ file = "x.csv", column = "doses", by = "age"{} }}'
+    found = opened(long, line.format(", subset = true"), levels="[70, 35]").covariates
+    assert {name: one.at(None, 1) for name, one in found.items()} == {"x[35]": 36, "x[70]": 71}
+    with pytest.raises(InputError, match=r"(?s)Only in the data: 50.0.*subset = true"):
+        opened(long, line.format(""), levels="[70, 35]")
 
 
 def test_levels_may_be_numbers_and_come_from_the_file(opened):

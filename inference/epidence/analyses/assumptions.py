@@ -24,11 +24,13 @@ def assumptions(result: Result, lessons: pd.Series) -> pd.DataFrame:
     it is in no formula for R0.
     """
     model, draws, unknowns, rows = result.model, result.draws, result.problem.unknowns, {}
+    estimated = {parameter.template for name, parameter in model.parameters.items() if np.ptp(draws.values[name])}
     for name, parameter in model.parameters.items():
         values = draws.values[name]
         fixed = not np.ptp(values)
-        # The fixed start of a walk is only the unit in which the walk is measured.
-        if not parameter.walk if fixed else lessons.get(stored_name(model, name)) == PRIOR:
+        # The fixed start of a walk, like a level fixed at 1 among estimated ones, is only the unit of the others.
+        unit = parameter.walk or (parameter.template in estimated and values[0] == 1)
+        if not unit if fixed else lessons.get(stored_name(model, name)) == PRIOR:
             # A PyMC model may have given it a value or a prior of its own.
             own = np.isclose(values[0], parameter.value) if fixed else name in (*unknowns.scalars, *unknowns.members)
             rows[name] = (fixed, *interval(values), parameter.reason if own else "")

@@ -23,7 +23,7 @@ def read_covariates(section: Entry, strata: Strata) -> dict[str, Covariate]:
         if not isinstance(entry.value, dict) or not entry["file"]:
             hint = f'Write it as {entry.name} = {{ file = "{entry.name}.csv", column = "NAME" }}.'
             raise entry.error("needs a file", hint)
-        entry.allow("file", "column", "by", "after", "date", *_OPTIONS)
+        entry.allow("file", "column", "by", "after", "date", "subset", *_OPTIONS)
         by = strata.in_order(strata.by(entry["by"]))
         if len(found) + strata.size(by) > MAX_ENTRIES:
             raise entry.error(f"brings the model to over {MAX_ENTRIES:,} covariates, the limit", "Merge some levels.")
@@ -47,6 +47,7 @@ def _read(entry: Entry, strata: dict[str, tuple[str, ...]]) -> Counts:
     columns = {key: header for key, header in ((_SERIES, entry["column"].text()), ("date", given["date"])) if header}
     where = {child.name: str(child.value) for child in entry["where"].children()}
     year = int(entry["year"].number()) if entry["year"] else None
+    subset = bool(entry["subset"]) and entry["subset"].flag()
     with entry.reading():
         try:
             request = Request(
@@ -60,6 +61,7 @@ def _read(entry: Entry, strata: dict[str, tuple[str, ...]]) -> Counts:
                 measures={_SERIES: Measure(continuous=True, by=tuple(strata), replicates=False)},
                 strata=strata,
                 only_wanted=True,
+                subset=subset,
             )
             source = Source({_SERIES: label}, request, content)
             across = next((one for one in source.columns[_SERIES].dimensions if one.headers), None)
@@ -72,6 +74,9 @@ def _read(entry: Entry, strata: dict[str, tuple[str, ...]]) -> Counts:
 
 def _as_keys(message: str) -> str:
     """The reader's advice names the command's options, which a model file has as keys."""
+    message = message.replace(f"The model scores {_SERIES} by", "it is by")
+    message = re.sub(r"Name the column with --column (\w+)=NAME, add.*", r'Head that column "\1".', message)
+    message = re.sub(r"read only the model's with --.*", "leave the file's others out with subset = true.", message)
     value = r"""("[^"]*"|'[^']*'|[^\s,]*[^\s,.])"""
     message = re.sub(rf"--column (?:{_SERIES}|(date))={value}", lambda m: f'{m[1] or "column"} = "{m[2]}"', message)
     message = re.sub(r'--where "?([^="]+)=([^"\s]*[^"\s.])"?', r'where = { "\1" = "\2" }', message)

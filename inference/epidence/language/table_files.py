@@ -4,9 +4,10 @@ A file is wide if its header holds the levels of one dimension, and long if ever
 """
 
 import contextlib
+import math
 import re
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 from epidence.errors import InputError, listing
@@ -14,7 +15,7 @@ from epidence.language.attachments import content_of
 from epidence.language.entries import Entry
 from epidence.language.grids import Grid, Layout, Row, filled, read_grid
 from epidence.surveillance.cells import is_number, measured_decimal_mark, parse_counts, text_of
-from epidence.surveillance.strata import level_key
+from epidence.surveillance.strata import band, before_dating, level_among, level_key
 from epidence.surveillance.vocabulary import is_sum, words
 
 # The words that head the labels of a matrix's columns, where a long file has them beside those of its rows.
@@ -31,11 +32,13 @@ type Found = tuple[tuple[str, ...], int, Any]
 class _Dimension:
     def __init__(self, name: str, levels: Sequence[str]) -> None:
         self.name, self.levels = name, levels
-        self._known = {_key(level): level for level in levels} | {level: level for level in levels}
+        self._keys = {level_key(level): level for level in levels}
+        self._seen: dict[str, str | None] = {"": None} | {level: level for level in levels}
 
     def level(self, cell: Any) -> str | None:
-        text = text_of(cell)
-        return (self._known.get(text) or self._known.get(_key(text))) if text else None
+        if (text := text_of(cell)) not in self._seen:
+            self._seen[text] = level_among(text, self._keys)
+        return self._seen[text]
 
     def count(self, cells: Sequence[Any]) -> int:
         return len({self.level(cell) for cell in cells} - {None})
@@ -45,9 +48,6 @@ class _Dimension:
             f"{where}: {listing(dict.fromkeys(map(text_of, labels)), 8)} is not among the levels of {self.name}"
             f" ({listing(self.levels, 8)}). Make them the same, or leave the file's others out with subset = true"
         )
-
-
-_key = lru_cache(maxsize=16_384)(level_key)
 
 
 def _grid(entry: Entry) -> Grid:
@@ -78,10 +78,20 @@ def levels_in_file(entry: Entry) -> list[str]:
     found: dict[str, str] = {}
     for text in (text_of(cells[at]) for _, cells in body):
         if text and not is_sum(text) and text != layout.header[at]:
-            found.setdefault(_key(text), text)
+            found.setdefault(level_key(text), text)
     if not found:
         raise entry.error(f"finds no level in {grid.label}", "List them in one column, under a header.")
-    return list(found.values())
+    ages = any(map(band, found.values()))
+    return [_respelt(text, ages) for text in found.values()]
+
+
+def _respelt(label: str, ages: bool) -> str:
+    """As a level may be written, where a program or a spreadsheet has changed it."""
+    if label.startswith(("[", "(")) and (years := band(label)):
+        return f"{years[0]}+" if years[1] == math.inf else f"{years[0]}-{years[1]}"
+    if ages and len(bands := before_dating(label)) == 1:
+        return bands[0]
+    return level_key(label) if "." in label and is_number(label) else label
 
 
 def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Figures:
@@ -97,7 +107,7 @@ def figures_in_file(entry: Entry, by: Sequence[tuple[str, Sequence[str]]]) -> Fi
 def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
     """A matrix of just the right size without labels on its rows is in the order of its header, or of the levels."""
     if len(dimensions) != 2:
-        return None
+        return _listed(grid, dimensions[0]) if len(dimensions) == 1 else None
     (down, across), rows, (_, header) = (dimension.levels for dimension in dimensions), grid.rows, grid.rows[0]
     headed = [level for cell in header if (level := dimensions[1].level(cell))]
     if len(rows) > len(down) and down == across and len(header) == len(set(headed)) == len(across):
@@ -119,6 +129,17 @@ def _bare(grid: Grid, dimensions: Sequence[_Dimension]) -> list[Found] | None:
         for first, (line, cells) in zip(down, rows, strict=True)
         for second, cell in zip(across, cells, strict=True)
     ]
+
+
+def _listed(grid: Grid, dimension: _Dimension) -> list[Found] | None:
+    """Just one figure for each level, in a lone column or row."""
+    rows = grid.rows[1:] if len(grid.rows[0][1]) == 1 and not is_number(grid.rows[0][1][0]) else grid.rows
+    cells = [(line, cell) for line, own in rows for cell in own]
+    if len(cells) != len(dimension.levels) or len(rows) not in (1, len(cells)):
+        return None
+    if not all(is_number(cell) for _, cell in cells) or dimension.count([cell for _, cell in cells]) == len(cells):
+        return None
+    return [((level,), line, cell) for level, (line, cell) in zip(dimension.levels, cells, strict=True)]
 
 
 def _without_counters(rows: list[Row], height: int, width: int) -> list[Row]:
@@ -193,7 +214,8 @@ def _label_columns(layout: Layout, dimensions: Sequence[_Dimension], taken: set[
 
 
 def _unlabelled(layout: Layout, dimension: _Dimension, found: Sequence[int]) -> InputError:
-    texts = (i for i in range(len(layout.header)) if not layout.holds_figures(i))
+    numbered = len(layout.header) > 1 and any(map(is_number, dimension.levels))
+    texts = (i for i in range(len(layout.header)) if numbered or not layout.holds_figures(i))
     labels = next(filter(None, (dict.fromkeys(filter(None, map(text_of, layout.cells(i)))) for i in texts)), {})
     wanted = f"the levels of {dimension.name} ({listing(dimension.levels, 8)})"
     if any(not dimension.level(label) and not is_sum(label) for label in labels):

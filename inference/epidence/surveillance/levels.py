@@ -10,7 +10,7 @@ from epidence.errors import InputError, listing
 from epidence.surveillance import breakdowns, headers, regions, strata
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column
-from epidence.surveillance.dimensions import Dimension
+from epidence.surveillance.dimensions import Dimension, combined, telling
 from epidence.surveillance.members import Group
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
@@ -26,9 +26,19 @@ def select(column: Column, region: str | None, request: Request) -> Selection:
     for found in own:
         column = _named(column, found.header)
     places = regions.region_dimension(column)
-    whole = region is None and places and places.header in {found.header for found in own}
-    selection = Selection(column) if whole else regions.select(column, region, request.where)
+    selection = Selection(column, added=frozenset([places.header] if places else []))
+    if region is not None or not any(_are_places(column, found) for found in own):
+        selection = regions.select(column, region, request.where)
     return dataclasses.replace(selection, whole=column, added=selection.added | {found.header for found in own})
+
+
+def _are_places(column: Column, dimension: Dimension) -> bool:
+    """Whether it holds the file's regions, or places that each lie in one of them."""
+    places = regions.region_dimension(column)
+    if not places or places.header == dimension.header:
+        return bool(places)
+    own = next((d for d in column.dimensions if d.header == dimension.header and d.role == "place"), None)
+    return bool(own and combined(own.codes, [places]).max(initial=-1) + 1 == len(own.present))
 
 
 def _named(column: Column, header: str) -> Column:
@@ -54,6 +64,10 @@ def _dimension(column: Column, stratum: str, request: Request) -> Dimension | No
         return texts[int(np.argmax(shared))]
     if at is not None:
         return column.dimensions[at]
+    # Levels that are numbers, under another name, are known by their telling the rows of a date apart.
+    for found in telling(column.dates, column.dimensions) if all(map(str.isdecimal, levels)) else ():
+        if len(set(_matched(found, levels).tolist()) - {-1}) == len(levels):
+            return found
     # Bands of age are the model's ages, though they be cut elsewhere.
     return next((d for d in texts if all(any(map(strata.band, names)) for names in (levels, d.present))), None)
 
@@ -66,7 +80,7 @@ def _matched(dimension: Dimension, levels: Sequence[str]) -> np.ndarray:
     def level_of(name: str) -> int:
         if name.replace(".", "", 1).isdecimal() and len(bands) == len(levels) and dimension.role == "stratum":
             return max((i for (first, last), i in bands.items() if first <= float(name) < last + 1), default=-1)
-        return keys.get(strata.level_key(name), -1)
+        return -1 if (found := strata.level_among(name, keys)) is None else found
 
     return np.array([level_of(name) for name in dimension.names], dtype=int)
 
@@ -88,9 +102,9 @@ def split(assembly: Assembly, request: Request) -> dict[str, Assembly]:
         dimension = _dimension(column, stratum, request)
         if dimension is None and stratum in by:
             raise _no_dimension(assembly, stratum, levels)
-        places = dimension is regions.region_dimension(column) and not assembly.selection.path
+        places = dimension and _are_places(column, dimension) and not assembly.selection.path
         if dimension and (stratum in by or (places and assembly.name in request.wanted)):
-            found[stratum] = dimension, _checked(assembly, dimension, stratum, levels)[dimension.codes]
+            found[stratum] = dimension, _checked(assembly, dimension, stratum, request)[dimension.codes]
             everyone &= found[stratum][1] >= 0
     if not found:
         return {"": assembly}
@@ -115,13 +129,14 @@ def _no_dimension(assembly: Assembly, stratum: str, levels: Sequence[str]) -> In
     )
 
 
-def _checked(assembly: Assembly, dimension: Dimension, stratum: str, levels: Sequence[str]) -> np.ndarray:
+def _checked(assembly: Assembly, dimension: Dimension, stratum: str, request: Request) -> np.ndarray:
     """The level of each name, once all that the model lacks are known to be totals or of no level."""
-    column, matched = assembly.column, _matched(dimension, levels)
+    column, levels = assembly.column, request.strata[stratum]
+    matched = _matched(dimension, levels)
     present = np.unique(dimension.codes)
     had = set(matched.tolist() if column.one_row_a_case else matched[present].tolist())
     lacking = [level for i, level in enumerate(levels) if i not in had]
-    extra = [dimension.names[code] for code in present if matched[code] < 0]
+    extra = [dimension.names[code] for code in present if matched[code] < 0 and not request.subset]
     unknown = [name for name in extra if strata.is_unknown(name)]
     totals = [n for n in extra if is_sum(n) or is_whole(n) or (not lacking and strata.overlaps(n, levels))]
     if (extra := [name for name in extra if name not in (*unknown, *totals)]) and not lacking:

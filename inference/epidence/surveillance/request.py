@@ -34,6 +34,7 @@ class Request:
     """`columns` maps a series, a stratum, a series' trials or one of the `ROLES` to a header.
 
     `wanted` is a model's series: is each a level? `strata` are its levels. With `only_wanted`, no other is sought.
+    With `subset`, levels that the model lacks are passed over.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -48,6 +49,7 @@ class Request:
     measures: Mapping[str, Measure] = field(default_factory=dict)
     strata: Mapping[str, Sequence[str]] = field(default_factory=dict)
     only_wanted: bool = False
+    subset: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

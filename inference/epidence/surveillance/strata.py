@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from epidence.surveillance.vocabulary import folded, is_sum
 
@@ -12,6 +12,8 @@ _SEXES = re.compile(
 )
 _UNKNOWN = re.compile(r"|na|nc|unk(nown)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u")
 _AGE_WORDS = re.compile(r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b")
+_WHOLE = re.compile(r"\d{1,9}\.0+|\d\.\d+e\+\d\d")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def is_sex(name: str) -> bool:
@@ -28,6 +30,9 @@ def band(name: str) -> tuple[float, float] | None:
     if match := re.fullmatch(r"(\d{1,3}) ?(?:-|–|to|a|à|bis| ) ?(\d{1,3})", text):
         first, last = int(match[1]), int(match[2])
         return (first, last if last < 110 else math.inf) if first <= last else None
+    if match := re.fullmatch(r"([\[(])(\d{1,3}), ?(\d{1,3}|inf|\+)([\])])", text):  # as R cuts ages
+        last = int(match[3]) - (match[4] == ")") if match[3].isdecimal() else math.inf
+        return int(match[2]) + (match[1] == "("), last if last < 110 else math.inf
     if match := re.fullmatch(r"(?:<|under|less than) ?(\d{1,3})", text):
         return 0, int(match[1]) - 1
     if match := re.fullmatch(
@@ -41,8 +46,30 @@ def level_key(name: str) -> str:
     """What makes two spellings one level: "00-04" is "0 to 4", "06" is "6", and case and accents do not count."""
     if found := band(name):
         return f"{found[0]}-{found[1]}"
+    if _WHOLE.fullmatch(name.strip()) and float(name).is_integer():
+        return str(int(float(name)))
     key = folded(name)
     return "".join(name.split()).lstrip("0") or "0" if key.isdecimal() else key or name
+
+
+def before_dating(name: str) -> list[str]:
+    """The bands that a spreadsheet may have turned into this date, as it turns "5-9" into "05-Sep"."""
+    pairs = []
+    if match := re.fullmatch(r"(\d\d?)[-. ]+([a-z]{3})|([a-z]{3})[-. ]+(\d\d?)", name.strip().lower()):
+        month, number = match[2] or match[3], int(match[1] or match[4])
+        pairs = [sorted((_MONTHS.index(month) + 1, number))] if month in _MONTHS else []
+    elif match := re.fullmatch(r"\d\d(\d\d)-(\d\d)-(\d\d)(?:[ T]00:00:00)?", name.strip()):
+        year, month_number, day = map(int, match.groups())
+        pairs = [sorted((month_number, day)), *[[month_number, year]] * (day == 1)]
+    return [f"{first}-{last}" for first, last in pairs if first < last]
+
+
+def level_among[T](name: str, levels: Mapping[str, T]) -> T | None:
+    """`levels` is by `level_key`."""
+    if (key := level_key(name)) in levels:
+        return levels[key]
+    found = [levels[key] for key in map(level_key, before_dating(name)) if key in levels]
+    return found[0] if len(found) == 1 else None
 
 
 def are_strata(names: Sequence[str]) -> bool:

@@ -185,6 +185,9 @@ def _delimited(text: str, path: Path) -> Table:
         return (_header(head)[1] if fits else 0), fits, count
 
     present = [separator for separator in ",;\t|" if separator in text[:200_000]]
+    top = [line for line in text[:200_000].splitlines()[:60] if line.strip()]
+    if len(top) > 1 and len({line.count(";") for line in top}) == 1 and top[0].count(";") > 1 and "," not in top[0]:
+        present = [separator for separator in present if separator != ","]  # its commas are decimal ones
     separator = max(present, key=merit, default=",")
     if not merit(separator)[1] and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
         separator = " "
