@@ -11,8 +11,10 @@ from epidence.forecasting.weeks import reported_on
 from epidence.language.priors import Array
 from epidence.surveillance.counts import Counts, base_name
 
-# The fit's part in the middle of a forecast, and in its spread.
-_MIDDLE, _SPREAD = 0.3, 0.25
+# The fit's part in the middle of a forecast, and in its spread. It knows more of a series that follows cases.
+_MIDDLE, _FOLLOWING, _SPREAD = 0.3, 0.6, 0.25
+# A few seasons overstate what they can tell of the next.
+_OUTSIDE = 0.8
 _FEWEST_WEEKS, _MOST_WEEKS = 3, 6 * 52
 _FOLLOWERS = ("admissions", "deaths")
 
@@ -47,7 +49,8 @@ def corrected(daily: Array, means: Array, start: dt.date, counts: Counts, series
     logs = np.log1p(sums)
     middle, ranks = np.median(logs, axis=0), np.lexsort((usual, sums), axis=0).argsort(axis=0)
     errors = taught.scale[:weeks] * hindsight.ERRORS.ppf((ranks + 0.5) / len(ranks))
-    centre = _MIDDLE * middle + (1 - _MIDDLE) * taught.own[:weeks] + taught.outside[:weeks]
+    part = _FOLLOWING if follows else _MIDDLE
+    centre = part * middle + (1 - part) * taught.own[:weeks] + _OUTSIDE * taught.outside[:weeks]
     wanted = np.expm1(np.maximum(centre + _SPREAD * (logs - middle) + (1 - _SPREAD) * errors, 0))
     # Student's tails have no end, but a week cannot hold more people than there are.
     wanted = np.minimum(wanted, np.maximum(counts.population or np.inf, sums.max()))

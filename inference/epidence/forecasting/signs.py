@@ -103,7 +103,7 @@ class Trend:
         change = earlier(self.level, -weeks) - self.level
         weights = self._weights * np.isfinite(change)
         mean = (weights * np.nan_to_num(change)).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-9)
-        near = gaussian_filter1d(np.array([mean, weights.any(axis=0)]), 3, axis=1, mode="constant", truncate=2)
+        near = gaussian_filter1d(np.array([mean, weights.any(axis=0)]), 1.5, axis=1, mode="constant", truncate=2)
         years = range(1, len(mean) // _YEAR + 1)
         total, seen = sum((np.nan_to_num(earlier(near, _YEAR * back)) for back in years), np.zeros(near.shape))
         return np.broadcast_to(np.clip(total / (seen + 0.2), -0.4 * weeks, 0.4 * weeks), self.level.shape)
