@@ -84,7 +84,7 @@ def generated(seed, folder):
     return draws, path.reshape(5, *shape, -1), gamma, cases
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 60))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 60))])
 def test_generated_strata(seed, tmp_path):
     draws, path, gamma, cases = generated(seed, tmp_path)
     kernel, paths, (_, ages, places, _) = kernel_for(draws.model), draws.solve(DAYS), path.shape

@@ -63,11 +63,12 @@ class Functions:
                 if vector not in read:
                     return None if vector in still else code.store(sums, vector, i, change, adding=True)
                 y = [code.load(frame, vector, i) for frame in frames[: 4 if stage == 3 else 1]]
+                reached = code.sum(y[0], change)
                 if stage == 3:
                     # The earlier stages' states hold their slopes.
-                    gains = [code.builder.fsub(later, y[0]) for later in y[1:]]
-                    change = code.sum(change, code.times(1 / 3, code.sum(*gains, gains[1])))
-                code.store(frames[stage + 1], vector, i, code.sum(y[0], change))
+                    gains = code.sum(code.sum(y[1], y[3]), code.times(2.0, y[2]))
+                    reached = code.sum(reached, code.times(1 / 3, code.sum(gains, code.times(-4.0, y[0]))))
+                code.store(frames[stage + 1], vector, i, reached)
 
             for stage in range(4):
                 self._stage_time(code, table, start, h, index, stage)

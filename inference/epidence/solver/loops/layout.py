@@ -144,6 +144,7 @@ class Looped:
             "frame": self.frame,
             "results": max(widths.values()),
             "stored": self.stored or "day" in self.blocks,
+            "timed": not {*self.today, TIME, SWITCH_TIME}.isdisjoint(ordered(system.exits)),
             "steered": next(map(system.varying.index, system.steered), -1),
         }
         return blocks | arrays | {f"n_{name}": len(array) for name, array in arrays.items()} | sizes

@@ -23,7 +23,8 @@ TABLES = (
     "states", "members",  # where each state lies among the sums; which state lies at each place of a frame
     "counters", "levels", "breaks",  # where each lies in its block's results
 )  # fmt: skip
-_SIZES = "values n_values n_constants n_varying n_eigen first_today first_seed read width frame results steered stored"
+_SIZES = "values n_values n_constants n_varying n_eigen first_today first_seed read width frame results"
+_SIZES += " steered stored timed"
 FUNCTIONS = "steps d_steps day d_day steer d_steer run start leading"
 _FIELDS = [*TABLES, *(f"n_{name}" for name in TABLES), *_SIZES.split(), *FUNCTIONS.split()]
 RECORD = np.dtype([(name, np.int64) for name in _FIELDS])
@@ -125,16 +126,15 @@ def _forward(
     initial, places = _integers(r.initial, r.n_initial), _integers(r.states, r.n_states)
     counters, levels = _integers(r.counters, r.n_counters), _integers(r.levels, r.n_levels)
     total, found, values = _floats(sums, r.width), _floats(results, r.results), _floats(at, r.n_values)
-    n_out, counted = r.n_counters + r.n_levels, _floats(sums + 8 * r.n_initial, r.width - r.n_initial)
+    n_out = r.n_counters + r.n_levels
     for j in range(r.n_initial):
         total[j] = values[initial[j]]
     for day in range(days + 1):
         for j in range(r.n_states if r.stored or not day else 0):
             states[day * r.n_states + j] = total[np.uint64(places[j])]
         for j in range(r.n_counters):
-            out[day * n_out + j] = total[np.uint64(counters[j])]
-        for j in range(len(counted)):
-            counted[j] = 0.0
+            place = np.uint64(counters[j])
+            out[day * n_out + j], total[place] = total[place], 0.0
         pieces = _begin_day(r, table, v, day, states, frames, results, ends)
         for j in range(r.n_levels):
             out[day * n_out + r.n_counters + j] = found[np.uint64(levels[j])]
@@ -211,7 +211,7 @@ def _pace(address: int, p: Any, v: Any, days: int, steps: int) -> float:
     values, fastest = np.zeros(r.n_values + r.n_eigen), 0.0
     at = np.int64(values.ctypes.data)
     call(r.start, (address, p, at + 8 * r.n_values, 0, at, 0))
-    for day in (0, days):
+    for day in range(0, days + 1 if r.timed else 1, max(days, 1)):
         for j in range(r.n_varying):
             values[r.first_today + j] = v[day * r.n_varying + j]
         values[r.first_today + r.n_varying] = values[r.first_today + r.n_varying + 1] = day
