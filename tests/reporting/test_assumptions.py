@@ -21,6 +21,7 @@ def test_a_latent_period_counts_though_no_formula_has_it_and_a_delay_does_not(tm
     assert "(Zhao et al. 2021)" in said
     assert said in str(epidence.load(tmp_path / "run"))
     assert "Zhao et al. 2021, Estimating the" in html.unescape((tmp_path / "run" / "report.html").read_text())
+    assert "R0 depends most on beta (+1.00), over" in str(epidence.sensitivity(run))
     assert "--disease covid-19" in run.record["command"]
 
 

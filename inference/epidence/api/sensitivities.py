@@ -13,7 +13,7 @@ from epidence.api.analysis import Analysis
 from epidence.api.commands import command_line, spelt_ranges
 from epidence.api.inputs import Ranges
 from epidence.api.subjects import Adjustments, Subject, any_population, assumed, doubts, draws_of, named
-from epidence.errors import InputError
+from epidence.errors import InputError, listing
 from epidence.reporting import analysis_figures as figures
 from epidence.surveillance.counts import base_name
 
@@ -77,7 +77,14 @@ def sensitivity(
         outcomes.summarised(ranks.elasticity(draws.thinned(400), number, name)) for name in design
     )
     table = table.join(elasticities.rename(columns=lambda key: "elasticity" if key == "value" else f"elasticity_{key}"))
-    strongest = table.iloc[np.argsort(-table["prcc"].abs())].head(4)
+    ranked = table.iloc[np.argsort(-table["prcc"].abs())]
+    idle = (ranked.filter(like="elasticity") == 0).all(axis=1) & bool(result and output in model.reproduction)
+    strongest = (ranked if idle.all() else ranked[~idle]).head(4)
+    if standing_in := list(ranked["name"][idle & (ranked["prcc"].abs() > 0.2)]):
+        notes.append(
+            f"{output} does not move with {listing(standing_in)}. Such a correlation comes from the posterior's own,"
+            " and hides part of the other parameters': read the elasticities."
+        )
     lines = [
         f"{output} depends most on {', '.join(f'{row.name} ({row.prcc:+.2f})' for row in strongest.itertuples())},"
         f" over {len(values):,} {'posterior draws' if result else 'Latin-hypercube samples of the ranges'}.",
