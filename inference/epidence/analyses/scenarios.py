@@ -88,6 +88,8 @@ def check_scenarios(document: Document, draws: Draws, days: int) -> list[Scenari
 def _first_day(entry: Entry, draws: Draws) -> int:
     if re.fullmatch(r"\d{1,6}", str(entry.value)):
         return int(entry.value)
+    if re.fullmatch(r"\d*\.\d+", str(entry.value)):
+        raise entry.error(f"is {entry.value}, but a change begins on a whole day", "Give a whole number, or a date.")
     if draws.setting.start is None:
         raise entry.error("is a date, but the model has no day 0", "Give --start DATE, or a day's number.")
     return (entry.date() - draws.setting.start).days
@@ -167,7 +169,8 @@ def applied(draws: Draws, scenario: Scenario, days: int) -> Draws:
 
 def _moves_people(draws: Draws, changed: Draws) -> bool:
     model = draws.model
-    rates, initial = symbols(flow.rate for flow in model.flows), symbols(model.initial.values())
+    rates = symbols([*(flow.rate for flow in model.flows), *([model.memory.order] if model.memory else [])])
+    initial = symbols(model.initial.values())
     return any(changed.daily.get(name) is not draws.daily.get(name) for name in rates) or any(
         changed.values.get(name) is not draws.values.get(name) for name in (*rates, *initial)
     )
@@ -190,7 +193,12 @@ def run_scenarios(
         BASELINE: draws,
         **{scenario.name: applied(draws, scenario, days) for scenario in scenarios},
     }.items():
-        paths = solve(changed, days)
+        try:
+            paths = solve(changed, days)
+        except InputError as error:
+            if name == BASELINE:
+                raise
+            raise InputError(f'In the scenario "{name}": {error}') from None
         curve, curves[name] = outcomes.followed(changed, paths, curve)
         totals = outcomes.totals(changed, paths)
         if base and not _moves_people(draws, changed):  # or the solver's own error would show as an effect
