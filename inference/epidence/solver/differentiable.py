@@ -17,7 +17,7 @@ from epidence.solver.system import build_system
 
 STATE_PREFIX = "state:"
 
-_SIZES = "days steps least refinement n_constants n_varying n_states n_compartments n_out tape_width"
+_SIZES = "days steps least refinement n_constants n_varying n_states n_compartments n_out tape_width memory"
 RECORD = np.dtype([(name, np.int64) for name in f"{_SIZES} forward adjoint pace halving".split()])
 
 
@@ -42,6 +42,7 @@ def record_for(model: Model, varying: tuple[str, ...], **time: int) -> np.ndarra
         "n_compartments": len(model.compartments),
         "n_out": len(system.outputs),
         "tape_width": kernel.tape_width,
+        "memory": bool(system.memory),
         "forward": kernel.forward.address,
         "adjoint": kernel.adjoint.address,
         "pace": kernel.pace.address,
@@ -57,7 +58,7 @@ def _solve(address: int, constants: Any, daily: Any, outputs: Any) -> float:
         needed = call(p.pace, (constants, daily, p.days, 1)) / RATE_STEP
         used[0] = max(p.steps, p.least, int(needed) + 1) if needed < MAX_STEPS else 0
     else:
-        sizes = (p.days, p.least, p.n_constants, p.n_varying, p.n_states, p.n_out)
+        sizes = (p.days, p.least, p.n_constants, p.n_varying, p.n_states, p.n_out, p.memory)
         call(p.halving, (p.forward, 1, 1, *sizes, constants, daily, states, out, used))
     steps = int(used[0]) * p.refinement
     if steps and (p.steps or p.refinement > 1):

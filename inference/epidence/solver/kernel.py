@@ -136,7 +136,7 @@ class Kernel:
 
         def work(part: slice) -> None:
             arrays = (array[part] for array in (constants, daily, states, out, steps))
-            entry(forward.address, width, part.stop - part.start, *sizes, *arrays)
+            entry(forward.address, width, part.stop - part.start, *sizes, bool(self.system.memory), *arrays)
 
         in_chunks(count, work)
         return states, out, steps.astype(np.int64)
