@@ -124,6 +124,7 @@ def test_a_jump_that_growth_outruns_is_no_solution():
         ("alpha = 0.8", 'alpha = { prior = "LogNormal(mu=-0.2, sigma=0.1)" }', "reaches outside 0 to 1"),
         ("alpha = 0.8", "alpha = { value = 0.8, vary = true }", "cannot vary in time"),
         ('order = "alpha"', 'order = "alfa"', 'names "alfa"'),
+        ('order = "alpha"', "order = [0.9, 0.8, 1]", "share one order"),
         ('order = "alpha"', "", "has no order"),
         ("step(9)", "step(9.5)", "whole days"),
         ("beta = 0.9", 'beta = { value = 0.9, vary = { on = "infections" } }', "a walk on infections"),
@@ -139,6 +140,26 @@ def test_a_changed_order_is_checked_too():
         draws_of("caputo", alpha=np.array([1.1])).solve(5)
     with pytest.raises(InputError, match="changes in time"):
         dataclasses.replace(at_point(model("caputo")), daily={"alpha": np.ones((1, 6))}).solve(5)
+
+
+def test_a_scenario_may_change_the_order(write):
+    path = write("m.toml", f'{TEXT}derivative = "caputo"')
+    table = epidence.scenarios(path, ["less: alpha=0.5"], days=20).table.set_index(["scenario", "outcome"])["value"]
+    left = epidence.simulate(path, 20, set={"alpha": 0.5})["S"].iloc[-1]
+    assert table["less", "infections"] == pytest.approx(980 - left, rel=1e-4) != table["baseline", "infections"]
+    for scenario, message in (("alpha=1.2", 'scenario "a": The order of memory is 1.2'), ("beta=0 from 2.5", "whole")):
+        with pytest.raises(InputError, match=message):
+            epidence.scenarios(path, [f"a: {scenario}"], days=20)
+
+
+def test_a_count_that_passes_through_0_is_solved():
+    """Some of these cuts leave a day's count at almost exactly 0."""
+    draws = draws_of("caputo", alpha=np.repeat([0.3, 0.7], 40), cut=np.tile(np.linspace(0.02, 0.6, 40), 2))
+    paths, kernel = draws.solve(14), kernel_for(draws.model)
+    nearest = np.abs(paths.outputs["confirmed"][:, 1:]).min(axis=1).argmin()
+    states, out = solve_adaptively(kernel.system, *(x[nearest] for x in draws.inputs(kernel, 14)))
+    assert np.abs(out[1:, kernel.system.outputs.index("confirmed")]).min() < 0.05
+    assert paths.states["S"][nearest] == pytest.approx(states[:, 0], rel=1e-4)
 
 
 def test_simulate_takes_memory_as_a_flag(command, write, school_folder):

@@ -10,7 +10,7 @@ from epidence.api.analysis import Analysis
 from epidence.api.commands import command_line
 from epidence.api.subjects import ANALYSED_DRAWS, Adjustments, Subject, assumed, doubts, draws_of, named
 from epidence.files import PathLike
-from epidence.quantities import derived
+from epidence.quantities import derived, memory
 from epidence.reporting import analysis_figures as figures
 
 
@@ -64,6 +64,7 @@ def scenarios(
     notes += changes.peak_notes(curves)
     notes += [*changes.day_0_notes(draws.model, checked), *derived.unknown_people(draws.model).values()]
     notes += [f"Infections are counted in people; {who}." for who in [derived.named_people(draws.model)] if who]
+    notes += [memory.AVERTED] * bool(draws.model.memory and any(scenario.first for scenario in checked))
     notes += assumed(draws, days)
     within = "What is averted is a difference within each draw; values are medians with 95% intervals."
     notes += [chance.note] if chance else [within] * bool(result)

@@ -38,6 +38,7 @@ def fit(
     ] = None,
     method: Annotated[Method, Option(help="least-squares gives one point, as a baseline.")] = "bayes",
     dynamics: Dynamics = "deterministic",
+    stochastic: Annotated[bool, Option("--stochastic", hidden=True)] = False,
     sampling: g.Sampling,
     max_minutes: Annotated[
         float | None,
@@ -57,6 +58,8 @@ def fit(
     """Fit a model to data: the posterior, a verdict and a report."""
     settings: g.Keywords = window | changes | reading | {"seed": seed}
     sampling |= {"vary": vary or (), "memory": memory, "likelihood": likelihood, "max_minutes": max_minutes}
+    if stochastic:  # as simulate, scenarios and forecast spell it
+        raise InputError("fit has no --stochastic. Give --dynamics stochastic.")
     if dynamics != "deterministic":
         if by_region or method != "bayes":
             raise InputError(

@@ -10,6 +10,8 @@ from epidence.evidence.scores import PARETO_LIMIT
 
 # Kass and Raftery 1995, Bayes factors
 _STRENGTHS = ((5, "very strong"), (3, "strong"), (1, "positive"), (0, "hardly worth a mention"))
+# A few dates may agree closely, but a score's own Monte Carlo error is about this.
+_LEAST_ERROR = 0.1
 _METHODS = {"elpd_loo": "Leaving out one date at a time", "elpd_lfo": "Predicting each late date from the past"}
 
 
@@ -66,7 +68,7 @@ def _prediction(ranked: pd.DataFrame, key: str) -> list[str]:
     method, best = _METHODS[key], ranked.index[0]
     leader, second = ranked[key].sort_values(ascending=False).index[:2]
     other = second if leader == best else best
-    gap, error = -ranked[f"{key}_diff"][other], ranked[f"{key}_diff_se"][other]
+    gap, error = -ranked[f"{key}_diff"][other], max(ranked[f"{key}_diff_se"][other], _LEAST_ERROR)
     size = f"by {gap:.1f} ± {error:.1f}" + (", which is within its error" if gap < 2 * error else "")
     if leader == best and gap < 2 * error:
         lines = [f"{method} cannot separate them: {best} leads {other} {size}."]

@@ -27,10 +27,13 @@ def read_memory(section: Entry, parameters: Mapping[str, Parameter]) -> Memory |
         if not section[key]:
             raise section.error(f"has no {key}", f"Add {key} = {example}.")
     derivative, entry = section["derivative"].choice(DERIVATIVES, "a derivative"), section["order"]
+    if isinstance(entry.value, list | dict):
+        raise entry.error("has several values, but all compartments share one order", "Give one number or parameter.")
     order = entry.expression()
     if order.op == "symbol" and order.name not in parameters:
         single = [name for name, parameter in parameters.items() if not parameter.levels]
-        raise entry.error(f'names "{order.name}", which is not a single parameter', suggestion(order.name, single))
+        hint = f"{suggestion(order.name, single)} Or add it under [parameters]."
+        raise entry.error(f'names "{order.name}", which is not a single parameter', hint)
     if order.args:
         raise entry.error("is neither a number nor a parameter", 'Write it as order = 0.9 or order = "alpha".')
     parameter = parameters.get(order.name)

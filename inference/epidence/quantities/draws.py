@@ -209,8 +209,8 @@ class Draws:
             raise InputError(
                 f"{self.model.name} cannot be solved even with {MAX_STEPS:,} steps a day: a rate is too fast, grows"
                 f" without bound or divides by zero.{self._at(int(np.argmin(steps)), list(self.values))}\n"
+                f"{remarks.unsolvable(self.model)}"
                 "Rates are per day. Merge a compartment that empties within minutes with the next one."
-                + remarks.unsolvable(self.model)
             )
         if strict:
             some = spread(len(self), 100)

@@ -11,6 +11,10 @@ LEFT_OUT = (
     "Growth rates, doubling times and the generation time are left out: with memory, rates are not per day and the"
     " ordinary formulas do not hold."
 )
+AVERTED = (
+    "With memory, a cut in a rate can also shrink the totals already reached, so more may seem averted than was still"
+    " to come."
+)
 
 
 def oddities(model: Model) -> list[str]:
@@ -35,6 +39,10 @@ def oddities(model: Model) -> list[str]:
 
 
 def unsolvable(model: Model) -> str:
-    """A further reason why a model may have no solution."""
-    jumps = model.memory and model.memory.derivative != CAPUTO
-    return " This derivative's jump on day 0 also needs (1 − order) × the growth rate to be below 1." if jumps else ""
+    """The likeliest reason why a model has no solution, if its derivative jumps."""
+    if not model.memory or model.memory.derivative == CAPUTO:
+        return ""
+    return (
+        f"The {DERIVATIVES[model.memory.derivative]} derivative's jump needs (1 − order) × the growth rate to be below"
+        " 1: raise the order, or use Caputo's.\n"
+    )
