@@ -136,3 +136,48 @@ def test_project_tycho_flags(read):
 @pytest.mark.parametrize("header", ["I", "nr", "observed"])
 def test_teaching_data_with_one_bare_column(read, header):
     assert last(read({"dates": DAYS, header: A})) == A.sum()
+
+
+def test_new_counts_that_never_fall_are_in_doubt(read):
+    columns = {"date": pd.date_range("2021-01-01", periods=60), "daily cases": np.cumsum([*A, *A])}
+    with pytest.raises(InputError, match="never fall"):
+        read(columns)
+
+
+def test_rising_years_are_not_a_running_total(read):
+    assert last(read({"year": range(1990, 2020), "cases": 900 + C.cumsum()})) == (900 + C.cumsum()).sum()
+    assert last(read({"year": range(1990, 2020), "cases": C.cumsum()})) == C.sum()
+
+
+@pytest.mark.parametrize("name", ["cases", "Number"])
+def test_a_whole_incidence_yields_to_its_count(read, name):
+    assert last(read({"date": DAYS, "incidence": A // 4, name: A})) == A.sum()
+
+
+def test_a_nations_column_beside_a_states_is_not_read(read):
+    blocks = [
+        {"date": DAYS, "state": at, "cases": n, "total cases": (A + B).cumsum()} for at, n in (("N", A), ("S", B))
+    ]
+    assert last(read(*blocks, region="S")) == B.sum()
+
+
+@pytest.mark.parametrize(
+    ("columns", "finding"),
+    [
+        ({"total positive": (A + 2 * B).cumsum(), "new cases": A}, "adds up to"),
+        ({"confirmed cases": A, "suspected cases": B, "total cases": A + B}, "may include unconfirmed"),
+    ],
+)
+def test_a_total_that_holds_more_than_the_cases_is_a_finding(read, columns, finding):
+    assert finding in said(read({"date": DAYS} | columns))
+
+
+def test_ages_and_sexes_in_one_column_count_once(read):
+    parts = {"0-39": A, "40+": B, "Male": A - C, "Female": B + C}
+    assert last(read(*({"date": DAYS, "group": name, "new cases": n} for name, n in parts.items()))) == (A + B).sum()
+
+
+@pytest.mark.parametrize(("first", "name"), [("1918-09-01", "flu-1918.csv"), ("1948-09-01", "flu.csv")])
+def test_two_digit_years_of_the_last_century(read, first, name):
+    table = read({"date": pd.date_range(first, periods=30).strftime("%m/%d/%y"), "cases": A}, name=name)
+    assert table["date"].iloc[0] == pd.Timestamp(first)

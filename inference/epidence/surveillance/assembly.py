@@ -197,13 +197,21 @@ class Assembly:
                 f"{self.column.label}: {self.column.origin} is called cumulative, but its figures often fall.\n"
                 f"Say which it is with --kind {self.name}=cumulative or --kind {self.name}=per-period."
             )
+        if marker == "new" and self.column.name and not self.history and kinds.only_rise(self.largest.to_numpy()):
+            raise InputError(
+                f"{self.column.label}: {self.column.origin} is named for each period, but its figures never fall.\n"
+                f"Say which it is with --kind {self.name}=cumulative or --kind {self.name}=per-period."
+            )
         if marker == "new":
             return (
                 "per-period",
                 "by its layout" if self.column.one_row_a_case or self.account.separate else "by its name",
             )
-        if marker == "total" and not sure and periods.usual_step(self.column.dates) > 360:
-            marker, kind = "", "per-period"  # a year's total
+        if marker != "cumulative" and periods.usual_step(self.column.dates) > 360:  # a year's total
+            if kind == "cumulative" and sure and kinds.rise_from_high(self.largest.to_numpy()):
+                return "per-period", f"a guess, as these are years; if wrong, give --kind {self.name}=cumulative"
+            if marker and not sure:
+                marker, kind = "", "per-period"
         if marker and not (kind == "per-period" and sure):
             return "cumulative", "by its name"
         if sure:

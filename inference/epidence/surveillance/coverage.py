@@ -60,6 +60,10 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
             f"CHECK THE CASES: {cases.origin} is read as new cases, but it is smoother than counts are, and the other"
             f' series are running totals. If it is those who are ill at the time, give --column active="{cases.name}".'
         ]
+    sure = [name for name in spare if vocabulary.says_confirmed(name)]
+    doubted = any(vocabulary.is_unconfirmed(name) and not vocabulary.is_test(name) for name in unused)
+    if sure and doubted and cases.name and not vocabulary.says_confirmed(cases.name):
+        return [f"CHECK THE CASES: {cases.origin} may include unconfirmed ones. For those in {_choice(sure)}"]
     if vocabulary.is_disease(cases.name):
         spare = [name for name in spare if vocabulary.series_meaning(name) and not vocabulary.is_disease(name)]
     if spare and (meaning := vocabulary.series_meaning(cases.name)) and not meaning.plain:

@@ -200,6 +200,9 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     where = f'{table.label}, column "{name}"'
     try:
         found = parse_dates(texts, kind, request.date_format, where, request.year)
+        early = None if request.year else headers.year_of_table(table)
+        if early and min((date.year for date in found.values if date), default=0) == early + 100:
+            found = parse_dates(texts, kind, request.date_format, where, early)  # "9/1/18" in a file of 1918
     except NoYearError:
         year = headers.year_of_table(table)
         found = parse_dates(texts, kind, request.date_format, where, year) if year else Dates([], "")

@@ -79,7 +79,20 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
                 f'{where}: "{text}" may be {one} or {other}, and no other date settles it.\n'
                 "Give --date-format day-first or --date-format month-first, or a pattern such as %d/%m/%Y."
             )
-    return best[0]
+    return _in_century(best[0], texts, year)
+
+
+def _in_century(found: Dates, texts: list[str], year: int | None) -> Dates:
+    """Two-digit years under 70 are of the 1900s if the first `year` says so, or if some would be far in the future."""
+    known = list(filter(None, found.values))
+    if not known or not found.dated or any(re.search(r"\d{4}", text) for text in texts[:50]):
+        return found
+    late = [date.year for date in known if date.year >= 2000]
+    if not late or not (min(late) - 100 == year or max(late) > dt.date.today().year + 10):
+        return found
+    values = [calendar_date(d.year - 100, d.month, d.day) if d and d.year >= 2000 else d for d in found.values]
+    future = sum(own > dt.date.today().year for own in late)
+    return dataclasses.replace(found, values=values) if year or future > len(late) / 10 else found
 
 
 def _spaced(texts: list[str], header: str) -> list[str]:

@@ -35,6 +35,7 @@ class DatesDown:
                 i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
             }
         self.rates = {i for i in self.names if _are_fractions(table.sample(i)) and not self.continuous}
+        self.rates |= unnamed.incidences(table, {i: n for i, n in self.names.items() if i not in self.rates})
         self.placed = table.region is not None or any(
             vocabulary.place_rank(self.header[i]) not in (None, vocabulary.STRATUM) for i in table.labels
         )
@@ -288,6 +289,11 @@ class DatesDown:
         if "confirmed" in chosen and "deaths" not in chosen:
             found_like = unnamed.like_deaths(self.table, chosen["confirmed"].position, unread)
             whole = dataclasses.replace(whole, like_deaths=found_like)
+        about = headers.series_of_table(self.table.table)
+        if about and about.series == "deaths" and list(chosen) == ["confirmed"] and not self.request.series:
+            doubt = f"CHECK THE SERIES: the name of {whole.label} says deaths."
+            doubt += f' If so, give --column deaths="{header[used[0]]}".'
+            whole = dataclasses.replace(whole, findings=(doubt, *whole.findings))
         columns = []
         for series in dict.fromkeys([*chosen, *families]):
             column = dataclasses.replace(whole, series=series)

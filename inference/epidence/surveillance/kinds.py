@@ -57,3 +57,17 @@ def judge(values: np.ndarray) -> tuple[Kind, bool]:
     if share < 0.25 and np.median(falls) < 0.03:
         return "cumulative", False
     return "per-period", share >= 0.25 and len(falls) > 2
+
+
+def only_rise(values: np.ndarray) -> bool:
+    """Whether figures never fall for weeks, by steps as rough as counts, yet too slowly for an epidemic's rise."""
+    steps = np.diff(values := values[values > 0])
+    if (steps > 0).sum() < 28 or (steps < 0).any() or values[-1] > 2.5 * values[len(values) // 2]:
+        return False
+    return judge(steps) == ("per-period", True)
+
+
+def rise_from_high(values: np.ndarray) -> bool:
+    """Whether figures begin far above their steps, as a running total from the first period does not."""
+    values = values[~np.isnan(values)]
+    return len(values) > 2 and bool(values[0] > 4 * np.median(np.diff(values)) > 0)

@@ -87,7 +87,7 @@ NOT_A_COUNT = word_set(
     " positivity median ma ma7 7ma 7dma moving prop perc 1m capita lat latitude long lon lng longitude index"
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
     " porcentaje porcentagem percentual pourcentage percentuale prozent anteil promedio moyenne quantile horizon max"
-    " rainfall precipitation temperature temp humidity tmax tmin tavg"
+    " thousands millions 000s rainfall precipitation temperature temp humidity tmax tmin tavg"
     " capacity vacant leitos camas lits betten ocupacao ocupacion"
 )
 DATE = word_set(

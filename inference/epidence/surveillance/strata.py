@@ -78,7 +78,10 @@ def are_strata(names: Sequence[str]) -> bool:
         return False
     told = [name for name in names if not is_unknown(name) and not is_sum(name)]
     bands = sum(map(bool, map(band, told)))  # among three or more, one other word is the total or the unknown
-    return len(told) > 1 and (all(map(is_sex, told)) or bands >= len(told) - (bands > 2))
+    sexes = sum(map(is_sex, told))
+    return len(told) > 1 and (
+        sexes == len(told) or (sexes == 2 and bands == len(told) - 2 > 1) or bands >= len(told) - (bands > 2)
+    )
 
 
 def within_others(names: Sequence[str]) -> set[int]:

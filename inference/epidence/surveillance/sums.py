@@ -108,6 +108,11 @@ class Summation:
         figures = self._figures(members)
         if dimension.role == "level" and dimension.header not in self.listed:
             return self._one_level(dimension, names, members, figures)
+        if dimension.role == "stratum" and (figures.known == figures.known[0]).all() and figures.known[0].sum() > 20:
+            doubt = f'CHECK THE SUM: all rows under "{dimension.header}" have the same figures, and are added up.'
+            self.learnt.findings[
+                f'{doubt} If each repeats the whole, give --where "{dimension.header}={names[0]}".'
+            ] = None
         group = Group(
             names,
             figures,

@@ -130,3 +130,21 @@ def add_up_to(table: SortedTable, parts: list[int], whole: int) -> bool:
     figures = lookalikes.whole_numbers(cells.ravel()).reshape(cells.shape)
     telling = figures[figures[:, 0] > 0]
     return len(telling) >= 5 and bool(np.mean(np.nansum(telling[:, 1:], axis=1) == telling[:, 0]) >= 0.8)
+
+
+def incidences(table: SortedTable, names: Mapping[int, str]) -> set[int]:
+    """The columns called only incidence that are rates, though whole: they stand beside their cases."""
+    found = {i for i, name in names.items() if vocabulary.is_incidence(name) and i not in table.stated}
+
+    def first(i: int) -> np.ndarray:
+        return np.nan_to_num(lookalikes.whole_numbers(np.array([row[i] for row in table.table.sample], dtype=object)))
+
+    def counts(i: int, rate: int) -> bool:
+        meaning = vocabulary.series_meaning(names[i])
+        if meaning:
+            return meaning.series == "confirmed" and meaning.plain and not vocabulary.marker(names[i])
+        own, other = first(i), first(rate)
+        plain = vocabulary.is_value(names[i]) and not vocabulary.marker(names[i]) and np.ptp(own) and np.ptp(other)
+        return bool(plain and np.corrcoef(own, other)[0, 1] > 0.95)
+
+    return {rate for rate in found if any(counts(i, rate) for i in names if i not in found)}

@@ -4,13 +4,18 @@ import contextlib
 import dataclasses
 
 import numpy as np
+import pandas as pd
 
 from epidence.errors import InputError
 from epidence.surveillance import periods, vocabulary
 from epidence.surveillance.assembly import Assembly
+from epidence.surveillance.columns import Variant
+from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.measurements import Measurement
 from epidence.surveillance.regions import Selection
 from epidence.surveillance.request import Request
+
+_MOST_COMPARED = 5000
 
 
 def best(selection: Selection, context: list[np.ndarray], request: Request) -> Assembly:
@@ -26,11 +31,17 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             column, name=variant.name, origin=f'"{variant.name}"', marker=variant.marker, cells=variant.cells
         )
         running = column.marker in ("cumulative", "total")
+        if variant.plain and column.reported is None and _is_everyones(selection, variant.name):
+            rival = Assembly(dataclasses.replace(selection, column=other), context, request)
+            rival.notes.append(f"{column.series}: {column.origin} is not used, as all rows of a date repeat it")
+            return rival
         # Beside new counts, a total that often falls is one that starts again, and must not be added up.
         broken = running and variant.plain and variant.marker == "new" and not chosen.empty
         broken = broken and chosen.evidence == ("per-period", True)
         full = running and np.mean(np.isnan(chosen.values)) < 0.5 and not chosen.empty
         if full and not (broken or _starts_again(chosen)):
+            if variant.plain and variant.marker == "new" and column.series in ("confirmed", "deaths"):
+                chosen.findings += _disagreement(chosen, variant)
             break
         with contextlib.suppress(InputError):
             rival = Assembly(dataclasses.replace(selection, column=other), context, request)
@@ -40,6 +51,34 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             if not rival.empty and not chosen.marker and not chosen.empty and _runs_up(rival, chosen):
                 chosen.marker = "new"
     return chosen
+
+
+def _is_everyones(selection: Selection, rival: str) -> bool:
+    """Whether the chosen column is the same in all rows of a date, as a nation's figure is, and its rival is not."""
+    whole = (selection.whole or selection.column).take(slice(_MOST_COMPARED))
+    cells = next((variant.cells for variant in whole.variants if variant.name == rival), None)
+    if cells is None or len(np.unique(whole.dates)) > len(whole.dates) / 1.8:
+        return False
+    days = pd.DataFrame({"own": whole_numbers(whole.cells), "other": whole_numbers(cells)}).groupby(whole.dates)
+    telling = (days["other"].nunique() > 1) & (days["own"].count() > 1) & (days["own"].max() > 0)
+    return bool(telling.sum() >= 5 and (days["own"].nunique()[telling] == 1).all())
+
+
+def _disagreement(totals: Assembly, daily: Variant) -> list[str]:
+    """A finding if a running total rises by far more or less than the new counts beside it add up to."""
+    column = totals.selection.column
+    if len(np.unique(column.dates)) < max(len(column.dates), 10):
+        return []
+    order = np.argsort(column.dates)
+    rises, counts = np.diff(whole_numbers(column.cells)[order]), whole_numbers(daily.cells)[order][1:]
+    both = ~np.isnan(rises + counts)
+    rise, added = rises[both].sum(), counts[both].sum()
+    if not added or abs(rise - added) <= 0.25 * max(rise, added) + 20 or np.mean((rises == counts)[both]) > 0.5:
+        return []
+    return [
+        f'CHECK {column.series}: {column.origin} rises by {rise:,.0f}, while "{daily.name}" adds up to {added:,.0f}.'
+        f' For the latter, give --column {column.series}="{daily.name}".'
+    ]
 
 
 def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -> bool:

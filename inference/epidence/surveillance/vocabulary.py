@@ -223,6 +223,10 @@ def counted_by_date(text: str) -> str:
     return rest if time_role(text) == "date" and series_meaning(rest) else ""
 
 
+def is_incidence(text: str) -> bool:
+    return set(terms(text)) - CUMULATIVE - DISEASES == {"incidence"}
+
+
 def may_be_rate(text: str) -> bool:
     """A disease's name alone, or "mortality", heads a rate as often as a count."""
     return "mortality" in terms(text) or is_disease(text)
