@@ -12,7 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LEGACY_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030"]
+_LEGACY_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp950", "cp949"]
+_OTHER_SCRIPTS = ["gb18030", "cp950", "cp932", "euc_jp", "cp949", "cp1251", "cp1253", "cp874", "cp1256", "cp1255"]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -26,9 +27,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def decode(content: bytes, label: str) -> str:
-    """The text, with Unix line ends."""
-    encoding = _encoding(content)
+def decode(content: bytes, label: str, expected: re.Pattern[str] | None = None) -> str:
+    """The text, with Unix line ends. Words in other scripts that are `expected` near its top tell its code page."""
+    encoding = _encoding(content, expected)
     text = content.decode(encoding, "replace").rstrip("\0\x1a")
     if text.count("\0") > max(2, len(text) / 500):
         raise InputError(f"{label}: this is not text in an encoding that can be recognised. Save it as UTF-8.")
@@ -37,7 +38,7 @@ def decode(content: bytes, label: str) -> str:
     return text.replace("\ufeff", "").replace("\0", "")
 
 
-def _encoding(content: bytes) -> str:
+def _encoding(content: bytes, expected: re.Pattern[str] | None) -> str:
     for mark, name in _MARKS:
         if content.startswith(mark):
             return name
@@ -51,8 +52,20 @@ def _encoding(content: bytes) -> str:
         head_text = content[:2_000_000].decode("utf-8", "replace")
         strays = head_text.count("\ufffd")
         if not 0 < strays <= len(re.findall(r"[^\x00-\x7f]", head_text)) / 2:
-            return _code_page(content)
+            return (expected and _page_with(expected, content)) or _code_page(content)
     return "utf-8"
+
+
+def _page_with(expected: re.Pattern[str], content: bytes) -> str | None:
+    """The page in which the first lines have most such words. Letters next to Latin ones are accents, misread."""
+    top = b"\n".join(content[:20_000].splitlines()[:5])
+
+    def letters(page: str) -> int:
+        text = re.sub(r"(?<=[A-Za-z])[^\x00-\x7f](?![^\x00-\x7f])", " ", top.decode(page, "replace"))
+        return sum(len(match[0]) for match in expected.finditer(text)) - text.count("\ufffd")
+
+    best = max(_OTHER_SCRIPTS, key=letters)
+    return best if letters(best) > 2 else None
 
 
 def _code_page(content: bytes) -> str:

@@ -247,3 +247,56 @@ def test_counts_are_taken_from_among_rates_and_suspected_cases(read):
 def test_codes_for_missing_figures_and_changes_in_brackets(read):
     assert last(read({"date": DAYS, "new cases": [*A[:9], -999, *A[10:]]})) == A.sum() - A[9]
     assert last(read({"date": DAYS, "cases": [f"{n} (+{a})" for n, a in zip(A.cumsum(), A, strict=True)]})) == A.sum()
+
+
+@pytest.mark.parametrize(
+    ("page", "header", "places"),
+    [
+        ("cp950", "日期,縣市,確定病例數", "台北市 台中市"),
+        ("gb18030", "日期,省份,新增确诊", "湖北 湖南"),
+        ("cp949", "날짜,시도,신규 확진자", "서울 부산"),
+        ("euc_jp", "日付,都道府県,新規陽性者数", "東京都 京都府"),
+        ("cp874", "วันที่,province,ผู้ป่วย", "น่าน นาน"),
+    ],
+)
+def test_code_pages_of_other_scripts(tmp_path, page, header, places):
+    one, other = places.split()
+    rows = [f"{day:%F},{at},{n}" for at, own in ((one, A), (other, B)) for day, n in zip(DAYS, own, strict=True)]
+    (path := tmp_path / "export.csv").write_bytes("\n".join([header, *rows]).encode(page))
+    assert last(epidence.read_data(path, region=one)) == A.sum()
+
+
+def test_rows_of_one_case_each_add_up_whatever_describes_them(read):
+    rows = {"date": DAYS.repeat(2), "sex": "M", "serotype": list("pq" * 30), "cases": [2, *[1] * 59]}
+    assert last(read(rows | {"district": "Ash"}, region="Ash")) == 61
+
+
+def test_admissions_to_intensive_care_are_not_all_admissions(read):
+    assert list(read({"fecha": DAYS, "casos": A.cumsum(), "ingresos_uci": C.cumsum()})) == ["date", "confirmed"]
+
+
+def test_two_weeks_under_one_date_both_count(read):
+    rows = {"date": [*WEEKS[:29], WEEKS[28]], "week": range(24, 54), "Ash": [*A[:29], A[28]], "Elm": B}
+    assert last(read(rows, region="Ash")) == A[:29].sum() + A[28]
+
+
+def test_the_months_of_one_year_across(read):
+    rows = {"district": ["Ash", "Elm"]} | {
+        f"{day:%B}": [day.month % 5, 1] for day in pd.date_range("2022", periods=12, freq="MS")
+    }
+    assert read(rows, region="Ash", year=2022).iloc[-1].tolist() == [pd.Timestamp("2022-12-31"), 23]
+    with pytest.raises(InputError, match="--year"):
+        read(rows, region="Ash")
+
+
+def test_diseases_in_a_file_of_deaths_are_deaths(read):
+    columns = {"date": WEEKS, "covid": A, "flu": B}
+    assert (
+        list(read(columns, name="deaths.csv")) == list(read(columns, columns={"deaths": "flu"})) == ["date", "deaths"]
+    )
+
+
+def test_scattered_cases_are_no_running_totals(read):
+    rows = {"date": DAYS, "age": [f"{5 * (i % 15)}-{5 * (i % 15) + 4}" for i in range(30)], "cases": 1}
+    assert last(read(rows)) == 30
+    assert last(read(pd.DataFrame(rows)[:20])) == 20

@@ -50,6 +50,10 @@ def account(selection: Selection, values: np.ndarray, request: Request) -> Accou
     if counted and len(serial) == len(open_) and reports.are_separate(column.dates, rest, values[rows]):
         notes.append(f"{column.series}: the rows of a date seem to be separate reports, and ARE ADDED UP")
         return Account(rows, _nested(column, rest), frozenset(listed), True, notes, "new")
+    grouped = any(d.role == "stratum" for d in column.dimensions)
+    if counted and grouped and reports.are_people(open_, found, values[rows]):
+        notes.append(f"{column.series}: nearly every row is one case, and all are added up")
+        return Account(rows, [], frozenset(), True, notes, "new")
     if open_:
         raise _which(column, open_)
     records = [d for d in found if d.header in added and len(d.present) > max(50, len(rows) / 2)]

@@ -174,6 +174,8 @@ class Assembly:
         if kinds.run_within_years(self.largest.dropna()):
             return "cumulative", True
         kind, sure = kinds.judge(self.largest.to_numpy())
+        if not sure and not self.marker and kinds.are_scattered(self.column.dates, self.part, self.values):
+            return "per-period", False
         whole = self.selection.whole
         if sure or not whole or whole.one_row_a_case or whole.reported is not None or whole.name != self.column.name:
             return kind, sure
@@ -315,6 +317,8 @@ class Assembly:
             return rows, records.groupby("cell")["value"].sum(min_count=1).to_numpy()
         if self.column.contents is not None and kind == "per-period":
             records["contents"] = self.column.contents  # two reports of one death each, but of different cases
+        if self.column.weeks is not None and kind == "per-period":
+            records["week"] = self.column.weeks  # weeks 52 and 53 under one date
         figures = records.drop_duplicates().groupby("cell")["value"]
         repeated = pd.DatetimeIndex(np.unique(dates[days[rows[sizes > 1]]]))
         conflicts = np.bincount(self.part[rows], figures.count().to_numpy() > 1).max()

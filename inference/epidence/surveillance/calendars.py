@@ -30,6 +30,9 @@ def unfolded(table: Table) -> Table:
         if side and not any(_stands_alone(table, i) for i in rest):
             names = [side[1] if i == side[0] and not vocabulary.time_role(header[i]) else header[i] for i in rest]
             return _stacked(table, rest, across, [*names, unit, "value"])
+        timed = any(vocabulary.time_role(header[i]) or _stands_alone(table, i) for i in rest)
+        if unit == "month" and not side and not timed:  # a single year's table
+            return _stacked(table, rest, across, [*(header[i] for i in rest), unit, "value"])
     return table
 
 

@@ -38,7 +38,8 @@ class Column:
     Those that behave as deaths do are `like_deaths`. `surplus` dates stand for a week 53 that the calendar lacks.
     `trials` are the cells of the columns that a model names so. The `table` is kept where an error may quote it.
     Records may have dates on which they were `reported`, and be known to be `restated` versions of one figure.
-    Where rows share a date, their `contents` are equal if the figures of all their series are.
+    Where rows share a date, their `contents` are equal if the figures of all their series are, and their
+    `weeks` if a column gives them one number.
     In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
     """
 
@@ -68,6 +69,7 @@ class Column:
     reported: np.ndarray | None = None
     restated: bool = False
     contents: np.ndarray | None = None
+    weeks: np.ndarray | None = None
 
     @property
     def separator(self) -> str:
@@ -87,6 +89,7 @@ class Column:
             silent=None if self.silent is None else self.silent[rows],
             variants=tuple(dataclasses.replace(variant, cells=variant.cells[rows]) for variant in self.variants),
             contents=None if self.contents is None else self.contents[rows],
+            weeks=None if self.weeks is None else self.weeks[rows],
             reported=None if self.reported is None else self.reported[rows],
             trials={name: cells[rows] for name, cells in self.trials.items()},
         )

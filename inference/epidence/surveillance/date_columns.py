@@ -71,6 +71,8 @@ def candidates(table: Table, request: Request) -> list[When]:
 
     year = first("year", lambda text: below(2200)(text) and not below(1600)(text))
     month = first("month", lambda text: 0 < month_number(text.removesuffix(".0")) < 13)
+    if month is None and year is not None and "month" in roles and _has_months(table, roles.index("month")):
+        month = roles.index("month")
     day = first("day", below(32), ["date"])
     week = first("week", lambda text: below(54)(text) or (lacks_year(text) and not looks_like_date(text + " 2020")))
     if (
@@ -124,6 +126,13 @@ def candidates(table: Table, request: Request) -> list[When]:
         *(when for when in joined if len(when.positions) < 3),
         *(When((i,)) for i in (*(full[:1] if spelt else ()), *loads, *named[:1])),
     ][:6]
+
+
+def _has_months(table: Table, position: int) -> bool:
+    """Whether a column that opens with many rows for whole years goes on to months."""
+    if not any(vocabulary.is_whole(text_of(row[position])) for row in table.sample):
+        return False
+    return len({month_number(text) for text in distinct(table.fetch([position])[1][:, 0])[1]} & set(range(1, 13))) > 5
 
 
 def _are_years(table: Table) -> bool:
@@ -220,7 +229,8 @@ def _quarter(text: str) -> str:
 def _joined(pattern: str, pieces: tuple[str, ...]) -> str:
     if not (pieces[0] and pieces[-1]):
         return ""
-    return pieces[0] if pattern == "{}-{}" and pieces[1] == "NA" else pattern.format(*pieces)  # a whole year's row
+    whole_year = pattern == "{}-{}" and pieces[1].lower() in ("na", "total", "all")
+    return pieces[0] if whole_year else pattern.format(*pieces)
 
 
 def _season_position(table: Table, week: int) -> int | None:

@@ -34,6 +34,11 @@ class DatesDown:
             self.names |= {
                 i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
             }
+        ills = [i for i, name in self.names.items() if vocabulary.is_disease(name) and vocabulary.series_meaning(name)]
+        if set(ills) & table.stated:  # the user has chosen one disease, and the others are none of its series
+            self.names = {i: name for i, name in self.names.items() if i in table.stated or i not in ills}
+        elif about and about.series != "confirmed" and not series and len(ills) == len(self.names):
+            self.names |= {i: f"{self.names[i]} {about.series}" for i in ills}
         self.rates = {i for i in self.names if _are_fractions(table.sample(i)) and not self.continuous}
         self.rates |= unnamed.incidences(table, {i: n for i, n in self.names.items() if i not in self.rates})
         self.placed = table.region is not None or any(
@@ -53,7 +58,9 @@ class DatesDown:
             for name, found in choice.series.items()
             if name not in (*vocabulary.COUNTS, *vocabulary.LEVELS)
         }
-        splits = [split for split in splits if split.position not in own]
+        splits = [
+            split for split in splits if split.position not in own and not _is_other_series(split, splits, header)
+        ]
         unnamed.claim_positives(table, choice)
         if not self.series:
             unnamed.claim_deaths(table, choice)
@@ -172,10 +179,19 @@ class DatesDown:
             figures = combined(
                 np.zeros(len(key), np.int64), [table.dimension(i).take(keep) for i in used[:_MOST_SPARE]]
             )
-            whole = dataclasses.replace(whole, dimensions=(*whole.dimensions, *found), contents=figures)
+            weeks = [table.dimension(i).take(keep).codes for i in date_columns.week_positions(table.table)]
+            whole = dataclasses.replace(
+                whole, dimensions=(*whole.dimensions, *found), contents=figures, weeks=weeks[0] if weeks else None
+            )
         texts = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
-        notes = headers.not_used(self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
-        spare = [self.header[i] for i in unused if i in self.names and self._may_count(i) and i not in self.rates]
+        added = {part for i in used if "+" in self.header[i] for part in self.header[i].split("+")}
+        idle = (self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
+        notes = headers.not_used(name for name in idle if name not in added)
+        spare = [
+            self.header[i]
+            for i in unused
+            if self.names.get(i) == self.header[i] and self._may_count(i) and i not in self.rates
+        ]
         spare += [self.header[i] for i in unused if vocabulary.is_unconfirmed(self.header[i])]
         spare += [
             self.header[i] for i in texts if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
@@ -376,6 +392,13 @@ def _misleading(splits: list[Compound], header: Sequence[str]) -> set[int]:
         and (own := vocabulary.series_meaning(header[split.position]))
         and own.series != split.meaning.series
     }
+
+
+def _is_other_series(split: Compound, splits: list[Compound], header: Sequence[str]) -> bool:
+    """Alone, "ingresos_uci" is admissions to intensive care, and not those of a place called UCI."""
+    own = vocabulary.series_meaning(header[split.position])
+    alone = sum(other.template == split.template for other in splits) == 1
+    return alone and bool(own and own.series == "icu" != split.meaning.series)
 
 
 def _is_steady(sample: list[str]) -> bool:

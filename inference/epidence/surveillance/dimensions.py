@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -18,6 +19,8 @@ type Standing = Literal["named", "text", "figures"]
 
 SHEET = "the sheet's name"
 _MOST_FOLDED = 20_000
+# In Indic scripts, Thai and kana, marks make other words. And symbols are what is left of a wrong encoding.
+_MARKED = re.compile("[\u0900-\u0eff\u3040-\u30ff]|[¡-©«-¹»-¿].*[¡-©«-¹»-¿]")
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Dimension:
 
 def key_of(name: str) -> str:
     """What makes two names the same. Among figures the signs matter: "1-4" is not "14", nor "<5" "5+"."""
+    if not name.isascii() and _MARKED.search(name):
+        return "".join(unicodedata.normalize("NFC", name).casefold().split())
     key = vocabulary.folded(name)
     return "".join(name.split()) if key.isdecimal() else key
 
@@ -100,7 +105,7 @@ def dimension(header: str, cells: np.ndarray, figures: bool = False, dates: bool
         return made("version" if vocabulary.is_load_time(header) else "subject", "text")
     if rank == vocabulary.STRATUM or (rank is None and strata.are_strata(names)):
         return made("stratum", "named" if not figures or len(vocabulary.words(header)) == 1 else standing)
-    if not figures and partitions.are_classes(names):
+    if (not figures and partitions.are_classes(names)) or partitions.is_either(header, names):
         return made("stratum", "named")
     if not figures and partitions.humans(names):
         return made("subject", "named")

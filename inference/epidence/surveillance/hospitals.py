@@ -83,7 +83,8 @@ def _are_admissions(beds: Assembly, cases: Assembly | None, wanted: bool) -> boo
     "hosp" says least, and stays beds for a model that has them, as then it is `wanted`.
     """
     name = beds.column.name
-    short = "hosp" in vocabulary.terms(name) and not vocabulary.is_occupancy(name) and not wanted
+    short = "hosp" in vocabulary.terms(name) or vocabulary.is_disease(name)
+    short = short and not vocabulary.is_occupancy(name) and not wanted
     if beds.marker or not (vocabulary.may_be_admissions(name) or short):
         return False
     if cases and (

@@ -71,3 +71,9 @@ def rise_from_high(values: np.ndarray) -> bool:
     """Whether figures begin far above their steps, as a running total from the first period does not."""
     values = values[~np.isnan(values)]
     return len(values) > 2 and bool(values[0] > 4 * np.median(np.diff(values)) > 0)
+
+
+def are_scattered(dates: np.ndarray, parts: np.ndarray, values: np.ndarray) -> bool:
+    """Whether many parts each have a row now and then, mostly of one case, as only counts for a period do."""
+    size = len(np.unique(parts))
+    return size >= 5 and len(dates) < 0.2 * size * len(np.unique(dates)) and bool(np.mean(values == 1) > 0.6)

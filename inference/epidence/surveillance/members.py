@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epidence.surveillance import partitions, strata
+from epidence.surveillance.dimensions import key_of
 from epidence.surveillance.totals import Comparison, Figures, addends, subtotals
-from epidence.surveillance.vocabulary import folded, is_sum, is_whole, words
+from epidence.surveillance.vocabulary import is_sum, is_whole, words
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Group:
 
     def _unnamed(self, member: int) -> bool:
         """Without a name of its own, a row is the whole in some files, and the mainland in others."""
-        return folded(self.names[member]) in {"", "na", *map(folded, self.parents)}
+        return key_of(self.names[member]) in {"", "na", *map(key_of, self.parents)}
 
     def _by_population(self, member: int, others: list[int]) -> bool | None:
         own, rest = self.populations[member], self.populations[others]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from epidence.surveillance import strata
-from epidence.surveillance.vocabulary import folded, is_sum
+from epidence.surveillance.vocabulary import folded, is_part, is_sum
 
 # Only classes that exclude one another by definition. Races, symptoms and risk groups overlap, and are asked about.
 _FAMILIES = [
@@ -26,6 +26,7 @@ _FAMILIES = [
     )
 ]
 _UNCLASSED = re.compile("notdefined|undefined|unspecified|undetermined|underinvestigation|unlinked|pending")
+_ANSWERS = [set(pair.split()) for pair in ("yes no", "y n", "true false", "si no", "sim nao", "oui non", "是 否")]
 _HUMAN = re.compile("humans?|people|uomo|uman[io]|humain[es]*|human[oa]s?|mensch(en)?")
 _ANIMAL = re.compile("bird|avian|poultry|equi[dn]|horse|mosquito|animal|cattle|livestock|swine|pig|dog|camel|veterin")
 
@@ -37,6 +38,15 @@ def are_classes(names: Sequence[str]) -> bool:
     told = [folded(name) for name in names if not strata.is_unknown(name) and not is_sum(name)]
     told = [name for name in told if not _UNCLASSED.fullmatch(name)]
     return len(told) > 1 and any(all(map(family.fullmatch, told)) for family in _FAMILIES)
+
+
+def is_either(header: str, names: Sequence[str]) -> bool:
+    """Whether a column says yes or no to people's being of some class, such as imported."""
+    return (
+        len(names) <= 3
+        and is_part(header)
+        and {folded(name) for name in names if not strata.is_unknown(name)} in _ANSWERS
+    )
 
 
 def are_parts(names: Sequence[str]) -> bool:

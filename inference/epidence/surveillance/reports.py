@@ -35,3 +35,25 @@ def are_separate(dates: np.ndarray, dimensions: Sequence[Dimension], values: np.
         return False
     largest = pd.Series(values[known]).groupby(dates[known]).max()
     return kinds.judge(largest.to_numpy()) == ("per-period", True)
+
+
+def are_people(dimensions: Sequence[Dimension], telling: Sequence[Dimension], values: np.ndarray) -> bool:
+    """Whether nearly every row counts one case, so that these columns describe people and are no choices to make.
+
+    A running total that stays at 1 has many rows for each combination of the `telling` columns.
+    """
+    parts = combined(np.zeros(len(values), np.int64), telling).max(initial=0) + 1
+    if not dimensions and 5 * parts < len(values):
+        return False
+    said = (
+        vocabulary.is_source(d.header) or vocabulary.is_subject(d.header) or vocabulary.is_variable(d.header)
+        for d in dimensions
+    )
+    sums = (vocabulary.is_sum(name) for d in dimensions for name in d.present[:200])
+    return (
+        len(values) >= 30
+        and bool((values >= 1).all())
+        and np.mean(values == 1) >= 0.9
+        and not any(said)
+        and not any(sums)
+    )

@@ -33,4 +33,5 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     shared = set.intersection(*(set(column.trials) for column in columns))
     records["trials"] = {name: np.concatenate([column.trials[name] for column in columns]) for name in shared}
     records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None, "contents": None}
+    records["weeks"] = None
     return dataclasses.replace(columns[0], **records)

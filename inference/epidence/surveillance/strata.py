@@ -8,7 +8,7 @@ from epidence.surveillance.vocabulary import folded, is_sum
 
 _SEXES = re.compile(
     r"[mfwh]|(fe)?males?|(wo)?m[ae]n|hommes?|femmes?|hombres?|mujer(es)?|masculino|femen?ino|feminino|mannlich"
-    r"|weiblich|maschi|femmine|boys|girls"
+    r"|weiblich|maschi|femmine|boys|girls|[男女]性?"
 )
 _UNKNOWN = re.compile(r"|na|nc|unk(nown)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u")
 _AGE_WORDS = re.compile(r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b")

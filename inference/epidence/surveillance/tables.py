@@ -25,6 +25,7 @@ from epidence.errors import InputError, suggestion
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_number, text_of
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date
+from epidence.surveillance.lexicon import FOREIGN
 from epidence.surveillance.stacked_headers import stacked_header
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000
@@ -66,7 +67,7 @@ def read_tables(path: Path, sheet: str | None, content: bytes | None = None) -> 
         return _workbook(content, path, sheet)
     if content.startswith(b"PAR1"):
         return [_parquet(content, path)]
-    return [_delimited(decode(content, label), path)]
+    return [_delimited(decode(content, label, FOREIGN), path)]
 
 
 @contextlib.contextmanager

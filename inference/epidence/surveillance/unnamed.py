@@ -49,6 +49,8 @@ def seek_cases(table: SortedTable, choice: Choice, names: Mapping[int, str]) -> 
     found = cases or (suspected if _has_deaths(table, choice) and not request.series else [])
     marks = {i: headers.PREFERENCE[vocabulary.marker(free[i])] for i in found}
     best = [i for i in found if marks[i] == min(marks.values())]
+    if len(best) > 1 and not choice.series and all(vocabulary.counts_positives(free[i]) for i in best):
+        choice.doubts["confirmed"] = best
     if len(best) == 1:
         name = free[best[0]]
         choice.series["confirmed" if cases else "suspected"] = Chosen(best[0], vocabulary.marker(name))
