@@ -1,5 +1,7 @@
+import dataclasses
 import pickle
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import epidence
+from epidence.analyses.assumptions import assumptions
 from epidence.posterior import predictive
 from outbreaks import differences, fit, posed
 from pymc_points import pymc_likelihood
@@ -110,6 +113,14 @@ def test_each_level_is_estimated_and_reported(run, folder):
     assert summary["median"]["R0[north]"] == pytest.approx(summary["median"]["beta[north]"] / 0.2)
     assert "After 2021-04-02, mobility is assumed to stay at its last value, 0.7." in page
     assert [axes.get_title("left") for axes in run.plot("levels").axes] == PLACES
+
+
+@pytest.mark.parametrize(("value", "listed"), [(1, False), (1.1, True)])
+def test_a_reference_level_is_no_assumption(run, value, listed):
+    draws = run._result.draws
+    fixed = dataclasses.replace(draws, values={**draws.values, "beta[north]": np.full(len(draws), float(value))})
+    result = SimpleNamespace(model=draws.model, draws=fixed, problem=run._result.problem)
+    assert ("beta[north]" in assumptions(result, run.lessons["lesson"]).index) == listed
 
 
 def test_a_folder_guards_and_replaces_its_copies_of_the_models_files(run, folder, tmp_path):

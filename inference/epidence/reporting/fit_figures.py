@@ -23,6 +23,8 @@ from epidence.runs.folder import FIGURES
 from epidence.runs.result import Result
 
 _MOST_PANELS, _DRAWS = 40, 1000
+# A band through a few surveys would show straight lines that the model does not follow.
+_TOO_FEW_TO_JOIN = 5
 
 
 class FitFigures:
@@ -53,8 +55,9 @@ class FitFigures:
         return in_window(self.result, 400).states
 
     def _against(self, axes: Any, days: Any, draws: np.ndarray, points: pd.Series, title: str) -> None:
-        if draws.shape[1] == 1:
-            bars(axes, self.dates[days][0], draws[:, 0])
+        if draws.shape[1] <= _TOO_FEW_TO_JOIN:
+            for date, own in zip(self.dates[days], draws.T, strict=True):
+                bars(axes, date, own)
             axes.set_xlim(self.dates[0], self.dates[-1] + (self.dates[-1] - self.dates[0]) / 20)
         else:
             fan(axes, self.dates[days], draws)
