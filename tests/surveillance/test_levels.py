@@ -130,3 +130,4 @@ def test_the_data_command_previews_what_a_model_scores(write):
     shown = epidence.read_data(write("ages.csv", table.to_csv(index=False)), model=model).iloc[-1]
     assert shown[list(TRUTH)].to_dict() == TRUTH
     assert shown[["sero", "sero trials"]].tolist() == [9, 30]
+    assert "--column sero=NAME" in epidence.read_data(long(CASES), model=model).attrs["findings"][0]

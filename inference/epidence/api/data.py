@@ -45,7 +45,14 @@ def read_data(
         >>> list(epidence.read_data("boarding-school"))
         ['date', 'active']
     """
-    counts = open_source(data, [open_model(model)] if model else [], **reading).counts(region)
+    source = open_source(data, [open_model(model)] if model else [], **reading)
+    counts = source.counts(region)
+    read = {name.partition("[")[0] for name in counts.frame}
+    lacking = [
+        f"The model's {name} was not found. Name it with --column {name}=NAME."
+        for name in source.request.wanted
+        if name not in read
+    ]
     checked = repaired(counts)
     totals = (checked.frame[name].dropna() for name in checked.frame if name not in checked.levels)
     mergers = [merge_batches(series) for series in totals if len(series) > 1 and "backlogs" in counts.repairs]
@@ -53,7 +60,12 @@ def read_data(
     table = (checked if treated else counts).frame.assign(**trials).reset_index()
     table.attrs = {
         "readings": list(counts.readings),
-        "findings": [*checked.findings, *(line for merger in mergers for line in merger.findings), *checked.warnings],
+        "findings": [
+            *lacking,
+            *checked.findings,
+            *(line for merger in mergers for line in merger.findings),
+            *checked.warnings,
+        ],
         "warnings": list(checked.warnings),
         "population": counts.population,
         "credit": counts.credit,
