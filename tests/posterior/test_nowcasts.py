@@ -66,6 +66,16 @@ def test_versions_may_rise_or_fall_and_a_first_or_late_release_is_no_delay(first
     assert np.exp(shares[MEAN].reindex(weeks[-3:], fill_value=0)).tolist() == pytest.approx([1, 1, first], abs=0.01)
 
 
+def test_weeks_that_are_filled_in_long_after_are_no_delay():
+    """Reports resume with the last two weeks, and the next release fills the summer's gap."""
+    weeks = pd.date_range("2024-06-01", periods=25, freq="7D", unit="s")
+    rows = [(week, weeks[-1], 50) for week in weeks[:-3]]
+    rows += [(weeks[-3], weeks[-2], 1000), (weeks[-2], weeks[-2], 900), (weeks[-2], weeks[-1], 100)]
+    table = pd.DataFrame([*rows, (weeks[-1], weeks[-1], 900)], columns=["date", "reported", "count"])
+    shares = reported_shares(table, weeks, weeks[-1].date())
+    assert np.exp(shares[MEAN].reindex(weeks[-4:], fill_value=0)).tolist() == pytest.approx([1, 1, 1, 0.9], abs=0.02)
+
+
 def test_the_compiled_density_the_predictive_and_pymc_agree(write):
     model = open_model(write("m.toml", STEADY.replace('["arrival"] }', '["arrival"], weekday = true }')))
     problem, counts = open_problem(model, table(), Choices(end=NOW), columns={"report_date": "told"})

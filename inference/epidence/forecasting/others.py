@@ -2,7 +2,7 @@
 
 import contextlib
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -44,13 +44,20 @@ def totals_on(regions: Mapping[str, Counts], series: Iterable[str], day: dt.date
             continue
         totals = pd.DataFrame({region: own.frame[name] for region, own in having.items()}).dropna(how="all")
         if len(totals) > 1 and (arrivals := [own.arrivals[name] for own in having.values() if name in own.arrivals]):
-            joint = pd.concat(arrivals)
+            joint = _joint(arrivals)
             shares = reported_shares(joint, pd.DatetimeIndex(totals.index), day or joint["reported"].max().date())
             if len(shares):
                 lacking = np.expm1(-shares[MEAN]).reindex(totals.index, fill_value=0)
                 totals += totals.diff().fillna(0).mul(lacking, axis=0).cumsum()
         others[name] = totals
     return others
+
+
+def _joint(arrivals: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """A region's first figure for a period counts with the earliest region's, or it would pass for a revision."""
+    joint = pd.concat([own.assign(region=number) for number, own in enumerate(arrivals)], ignore_index=True)
+    own, anywhere = (joint.groupby(by)["reported"].transform("min") for by in (["date", "region"], "date"))
+    return joint.assign(reported=joint["reported"].mask(joint["reported"] == own, anywhere))
 
 
 def without(others: Others, region: str | None) -> Others:

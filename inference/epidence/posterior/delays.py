@@ -62,8 +62,13 @@ class _Triangle:
         usual = (when >= 0) & (when < published[-1])
         for gap in np.flatnonzero(np.diff(published) > (_SILENCE if step == 1 else 1)):
             usual &= (when < published[gap]) | (when >= published[gap + 1])
+        # Nor is a period's own first figure a revision, however late a gap in the series is filled.
+        first = np.full(len(dates), added.shape[1])
+        np.minimum.at(first, rows[kept], delays[kept])
+        usual &= np.arange(added.shape[1]) > first[:, None]
+        seen = np.flatnonzero(usual.any(axis=0)).max(initial=0) + 1
         weights = usual * 0.5 ** (np.maximum(when, 0) / half_life)
-        return cls(added, weights, ages, dates.day_of_week.to_numpy() if step == 1 else None)
+        return cls(added[:, :seen], weights[:, :seen], ages, dates.day_of_week.to_numpy() if step == 1 else None)
 
     @property
     def so_far(self) -> Array:
