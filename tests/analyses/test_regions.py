@@ -37,6 +37,7 @@ def test_regions_are_fitted_apart_summed_up_and_resumed(write, command, tmp_path
     code, text, _ = command(*words)
     rows = pd.read_csv(out / "regions.csv", index_col="region")
     assert (code, "more than the population" in text) == (3, True)
+    assert re.search("North.*: The population, 763, is the model file's default", text)
     assert rows["verdict"][["Tiny", "Vast"]].tolist() == ["too few cases", "error"]
     assert rows["start"][["North", hostile]].tolist() == ["2021-03-13", "2021-03-11"]
     assert [path.name for path in out.parent.iterdir()] == ["run"]

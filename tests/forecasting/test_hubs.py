@@ -105,6 +105,23 @@ def test_respicast_gets_its_own_weeks_and_rates(home, write):
     assert medians["value"].to_numpy() == pytest.approx([350] * 4, rel=0.1)
 
 
+def test_figures_that_are_not_whole_are_the_rate_already(home, write):
+    rates = reports(57)[1::7].assign(confirmed=lambda table: table["confirmed"] + 0.3)
+    run = fit(home / "m.toml", rates, draws=100, population=200_000)
+    rows = epidence.forecast(run, hub=write("tasks.json", RESPICAST), location="01").table
+    assert rows[rows["output_type_id"] == 0.5]["value"].to_numpy() == pytest.approx([700] * 4, rel=0.1)
+
+
+def test_a_target_is_of_the_runs_disease_and_comments_are_allowed(write):
+    rounds = [json.loads(hub().replace("flu", name))["rounds"][0] for name in ("flu", "covid")]
+    text = json.dumps({"schema": "https://example.org//a", "rounds": rounds}).replace("[{", '[ // "one\n{ /* two */', 1)
+    tasks = hubs.read_tasks(write("tasks.json", text))
+    assert hubs.chosen_target(tasks, None, ["confirmed"], "covid-19")[0].target == "wk inc covid case"
+    assert hubs.chosen_target(tasks, "wk inc flu case", ["confirmed"], "rsv")[0].target == "wk inc flu case"
+    with pytest.raises(InputError, match="The run is of rsv"):
+        hubs.chosen_target(tasks, None, ["confirmed"], "rsv")
+
+
 def test_a_required_week_that_is_past_is_as_reported(home, write):
     tasks = write("tasks.json", hub(horizon={"required": [-1, 0], "optional": None}))
     rows = epidence.forecast(home / "regions", hub=tasks, location="01").table

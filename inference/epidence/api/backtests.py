@@ -24,7 +24,7 @@ from epidence.forecasting.projection import Forecast
 from epidence.forecasting.weeks import own_weekday, week_end
 from epidence.language.model import Model
 from epidence.posterior.problem import Problem
-from epidence.posterior.window import Choices, When, region_counts, whole_window
+from epidence.posterior.window import Choices, When, population_doubt, region_counts, whole_window
 from epidence.quantities.draws import as_date
 from epidence.reporting.forecast_figures import backtest_panels
 from epidence.surveillance.counts import Counts, base_name
@@ -249,7 +249,7 @@ def _findings(
                 (f"{row.region} {row.model} at {row.origin:%Y-%m-%d}".strip() for row in bad.itertuples()), 5
             )
             lines.append(f"{len(bad)} of {len(fits)} fits {fate}: {where}. {bad['reason'].iloc[0]}".strip())
-    assumed = {note for problem, _ in posed.values() for note in problem.observations.notes if "--population" in note}
+    assumed = {note for problem, _ in posed.values() if (note := population_doubt(problem))}
     tables = {"summary": summary, "scores": scores, "fits": fits}
     figure = backtest_panels(scores, summary, finals).figure
     if several:

@@ -156,7 +156,7 @@ def forecast(
         seed = inputs.chosen_seed(first.record["seed"] if seed is None else seed)
         name = place.name or first.counts.region or Path(first.counts.label).stem
         wanted = _wanted(first, inputs.names(series), place.label)
-        if request and place.among_others and not request.takes(name, wanted):
+        if request and place.among_others and not request.takes(first, name, wanted):
             missing.append(f"{name} is left out, as the hub has no such location.")
             continue
         wanted, reach, weekday = (

@@ -2,6 +2,7 @@
 
 import calendar
 import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from epidence.forecasting import hubs, submission
 from epidence.forecasting.hubs import Task
 from epidence.forecasting.projection import Forecast, usual_trials
 from epidence.forecasting.weeks import own_weekday, week_end, weekly
+from epidence.language.diseases import find_disease
 from epidence.language.priors import Array
 from epidence.posterior.nowcast import completed
+from epidence.posterior.window import population_doubt
 from epidence.quantities.draws import When, as_date
 from epidence.runs.nowcasts import nowcasts_of
 from epidence.runs.result import Result
@@ -40,12 +43,16 @@ class HubRequest:
         self.paths: dict[str, Array] = {}
         self.notes: dict[str, None] = {}
 
-    def takes(self, location: str, series: list[str]) -> bool:
-        return any(location in task.locations for task in hubs.chosen_target(self.tasks, self.target, series))
+    def _rounds(self, result: Result, series: list[str]) -> list[Task]:
+        given = re.search(r" --disease ('[^']*'|\S+)", result.record.get("command", ""))
+        return hubs.chosen_target(self.tasks, self.target, series, find_disease(given[1]).name if given else None)
+
+    def takes(self, result: Result, location: str, series: list[str]) -> bool:
+        return any(location in task.locations for task in self._rounds(result, series))
 
     def asks(self, result: Result, series: list[str], latest: dt.date) -> tuple[list[str], int, int]:
         """The series, the days to forecast, and the weekday on which weeks end."""
-        end, rounds = result.problem.observations.end, hubs.chosen_target(self.tasks, self.target, series)
+        end, rounds = result.problem.observations.end, self._rounds(result, series)
         names, weekday = _series_for(rounds[0], result, series), rounds[0].weekday
         if (own := own_weekday(result.counts, names)) not in (None, weekday):
             raise InputError(
@@ -94,12 +101,15 @@ class HubRequest:
             raise InputError(f'"{task.target}" is a {task.units}, and {series} holds counts. Choose another --target.')
         if not task.people:
             return 1
-        if not problem.population or any("--population" in note for note in problem.observations.notes):
+        if any(line.startswith(f"{series} has figures that are not whole") for line in result.counts.findings):
+            self.notes[f"The figures of {series} are not whole, so they are taken to be {task.units} already."] = None
+            return 1
+        if not problem.population or population_doubt(problem):
             raise InputError(
                 f'"{task.target}" is in {task.units}, and the run does not know its population. Fit it again with'
                 f" --population N. If its data are that rate already, N is {task.people:.0f}."
             )
-        self.notes[f"Counts are turned into {task.units}."] = None
+        self.notes[f"The data are taken to be counts of people, and are turned into {task.units}."] = None
         return task.people / problem.population
 
     def answer(self) -> tuple[pd.DataFrame, list[str]]:

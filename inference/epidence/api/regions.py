@@ -167,7 +167,22 @@ def fit_regions(
             update(f"{done} of {len(tasks)} done: {name}, {rows[name]['verdict']}", done / len(tasks))
     command = command_line(["fit", model, data], stated | {"by_region": True, "seed": seed, "out": out})
     credit = next((counts.credit for _, counts in posed.values()), "")
+    for name, (problem, _) in posed.items():
+        rows[name] |= {"advice": [note for note in problem.observations.notes if " --" in note]}
     return _summed_up(rows, home, f"{opened.name} on {source.label}", credit, command, seed, len(tasks))
+
+
+def _advice(rows: dict[str, dict[str, Any]]) -> list[str]:
+    """What the fits assumed that an option would change. Notes that begin alike are given once."""
+    kinds: dict[tuple[str, ...], dict[str, str]] = {}
+    for name, row in rows.items():
+        for note in row.get("advice", ()):
+            kinds.setdefault(tuple(note.split()[:2]), {})[name] = note
+    return [
+        f"{listing(notes)}: {note}" if len(set(notes.values())) == 1 else f"{listing(notes)}, as in {first}: {note}"
+        for notes in kinds.values()
+        for first, note in [next(iter(notes.items()))]
+    ]
 
 
 def _summed_up(
@@ -184,6 +199,7 @@ def _summed_up(
     ]
     lines += [f"{kind.capitalize()}: {listing(names)}." for kind, names in verdicts.items() if kind != "pass"]
     lines += [f"{name}: {warning}" for name, row in rows.items() for warning in row.get("warnings", ())]
+    lines += _advice(rows)
     if earlier := [name for name, row in rows.items() if row.get("earlier")]:
         lines.append(f"{listing(earlier)}: {earlier_regions.NOTE} Give --force to fit them again.")
     panels = region_panels(table, missed)

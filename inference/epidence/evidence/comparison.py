@@ -67,7 +67,7 @@ def check_comparable(results: Mapping[str, Result]) -> None:
                 f"    {line}\n"
                 for line in differences or [f"the counts themselves ({ours['data']} against {theirs['data']})"]
             )
-            + "Fit them alike, or give the models with --data, which does that for you."
+            + "Fit them alike, or give compare the models with --data, which does that for you."
         )
 
 

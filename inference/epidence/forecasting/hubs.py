@@ -12,6 +12,7 @@ from typing import Any
 from epidence.errors import InputError, listing, suggestion
 from epidence.files import PathLike
 from epidence.forecasting.weeks import SATURDAY
+from epidence.language.diseases import diseases
 
 END, HORIZON, LOCATION = "target_end_date", "horizon", "location"
 OUTPUT_TYPES = ("quantile", "sample", "median", "mean")
@@ -19,6 +20,8 @@ OUTPUT_TYPES = ("quantile", "sample", "median", "mean")
 _END_NAMES = (END, "target_date")
 _REFERENCE_NAMES = ("reference_date", "origin_date", "forecast_date")
 _WEDNESDAY, _SUNDAY = 2, 6
+# The hubverse's own tools allow comments in JSON.
+_TEXT_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _WORDS = {"admissions": "hosp|admi", "deaths": "death|mortality", "confirmed": r"case|\b(ili|ari)\b"}
 
 
@@ -116,6 +119,12 @@ class Task:
         """Our series that the target's name points to."""
         return next((name for name, words in _WORDS.items() if re.search(words, self.target.lower())), None)
 
+    @property
+    def disease(self) -> str | None:
+        """The one that the target's name speaks of."""
+        words = set(re.findall(r"[a-z0-9]+", self.target.lower()))
+        return next((name for name, own in diseases().items() if words & {name, *own.aliases}), None)
+
     def week(self, reference: dt.date, horizon: int) -> dt.date:
         """The last day of a horizon's week, which tasks.json does not state.
 
@@ -144,7 +153,7 @@ def read_tasks(path: PathLike) -> list[Task]:
     file = Path(path)
     file = next((own for own in (file / "hub-config/tasks.json", file / "tasks.json") if own.is_file()), file)
     try:
-        content = json.loads(file.read_text(encoding="utf-8-sig"))
+        content = json.loads(_TEXT_OR_COMMENT.sub(r"\1", file.read_text(encoding="utf-8-sig")))
         tasks = [task for entry in content["rounds"] for task in _of_round(str(file), entry)]
         for task in tasks:  # so that a wrong date or horizon is met here
             task.dates(task.reference), task.dates(task.end), [range(horizon) for horizon in task.horizons]
@@ -185,14 +194,22 @@ def _obstacle(task: Task) -> str | None:
     return None if set(task.outputs) & set(OUTPUT_TYPES) else f"takes only output of the type {listing(task.outputs)}"
 
 
-def chosen_target(tasks: Sequence[Task], target: str | None, series: Sequence[str]) -> list[Task]:
-    """The rounds of the target that is named, or else of the only one that these series can answer."""
+def chosen_target(
+    tasks: Sequence[Task], target: str | None, series: Sequence[str], disease: str | None = None
+) -> list[Task]:
+    """The rounds of the target that is named, or else of the only one that these series of a disease can answer."""
     label, possible = tasks[0].label if tasks else "--hub", [task for task in tasks if not _obstacle(task)]
     names = list(dict.fromkeys(task.target for task in possible))
     if not names:
         raise InputError(f"{label} has no weekly target that takes quantiles or samples. Leave out --hub.")
     if target is None:
-        fitting = names if len(names) == 1 else {t.target for t in possible if t.of_counts and t.series in series}
+        own = {task.target: task for task in possible if not disease or task.disease in (None, disease)}
+        if not own:
+            raise InputError(
+                f"The run is of {disease}, and {label} asks for {listing(names)}. Give the tasks.json of a hub for"
+                f" {disease}, or name the --target if you mean it."
+            )
+        fitting = own if len(own) == 1 else [name for name, t in own.items() if t.of_counts and t.series in series]
         if len(fitting) != 1:
             raise InputError(f"{label} has several targets. Give --target, with one of: {listing(names)}.")
         (target,) = fitting

@@ -11,7 +11,7 @@ from epidence.errors import InputError, suggestion
 from epidence.language.expression import POPULATION, symbols
 from epidence.language.model import LIKELIHOODS, Model
 from epidence.posterior.assumptions import with_assumptions
-from epidence.posterior.delays import with_shares
+from epidence.posterior.delays import period_length, with_shares
 from epidence.posterior.history import with_history
 from epidence.posterior.measures import check_reports, with_measures
 from epidence.posterior.observations import observe
@@ -90,6 +90,11 @@ def choose_window(model: Model, counts: Counts, choices: Choices) -> tuple[dt.da
     return start, end
 
 
+def population_doubt(problem: Problem) -> str | None:
+    """The note that the population is only the model file's, if it is."""
+    return next((note for note in problem.observations.notes if "--population" in note), None)
+
+
 def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Counts]:
     """The problem, and the series up to its last day as they were used."""
     read, (start, end) = counts, choose_window(model, counts, choices)
@@ -108,10 +113,14 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     notes = []
     if model.defaults.season and (first := whole_window(model, read, choices)[0]) < start:
         notes.append(f"Only the latest season is fitted, from {start}. For all of them, give --start {first}.")
+    dates = pd.DatetimeIndex(counts.frame.dropna(how="all").index)
+    if now and counts.arrivals and (now - dates[-1].date()).days >= period_length(dates):
+        notes.append(f"By {now}, figures were published only to {dates[-1].date()}. A later --end takes in more.")
     if POPULATION.name in symbols(model.expressions):
         if population and not (choices.population or counts.population):
             notes.append(
-                f"The population, {population:,.0f}, is the model file's default. Give yours with --population."
+                f"The population, {population:,.0f}, is the model file's default. Give yours with --population,"
+                " or in a column of that name."
             )
         largest = head_counts(used).loc[pd.Timestamp(start) :].max()
         renewed = any(
