@@ -31,8 +31,8 @@ def band(name: str) -> tuple[float, float] | None:
         first, last = int(match[1]), int(match[2])
         return (first, last if last < 110 else math.inf) if first <= last else None
     if match := re.fullmatch(r"([\[(])(\d{1,3}), ?(\d{1,3}|inf|\+)([\])])", text):  # as R cuts ages
-        last = int(match[3]) - (match[4] == ")") if match[3].isdecimal() else math.inf
-        return int(match[2]) + (match[1] == "("), last if last < 110 else math.inf
+        upper = int(match[3]) - (match[4] == ")") if match[3].isdecimal() else math.inf
+        return int(match[2]) + (match[1] == "("), upper if upper < 110 else math.inf
     if match := re.fullmatch(r"(?:<|under|less than) ?(\d{1,3})", text):
         return 0, int(match[1]) - 1
     if match := re.fullmatch(
