@@ -2,12 +2,13 @@
 
     python benchmarks/forecasts.py DATA KEPT SET...
 
-DATA holds flu/versions.csv, flu/scores.csv, countries/, countries-population.csv and germany/admissions-by-delay.csv,
-for the sets that page lists. KEPT is a folder for the fits.
+DATA holds flu/ (versions.csv, final.csv, scores.csv, tasks.json), countries/, countries-population.csv and
+germany/admissions-by-delay.csv, for the sets that page lists. KEPT is a folder for the fits.
 """
 
 import datetime as dt
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -77,6 +78,15 @@ def nowcasts(data: Path, kept: Path, origins: int, first: str) -> pd.DataFrame:
     return means.to_frame().T.assign(relative=means["wis"] / means["as_they_stand"], nowcasts=len(rows))
 
 
+def submission(data: Path, kept: Path) -> pd.DataFrame:
+    """FluSight's round of 2025-05-31. It is timed, so KEPT must not hold its fits yet."""
+    began, plan = time.perf_counter(), {"disease": "influenza", "end": "2025-05-24", "out": kept}
+    verdicts = epidence.fit_regions("waves", data / "flu/final.csv", **plan, **QUIET).table["verdict"].value_counts()
+    fitted, rows = time.perf_counter(), epidence.forecast(kept, hub=data / "flu/tasks.json").table
+    minutes = {"fitting": (fitted - began) / 60, "forecasting": (time.perf_counter() - fitted) / 60}
+    return pd.DataFrame([minutes | verdicts.to_dict() | {"locations": rows["location"].nunique()}])
+
+
 SETS = {
     "influenza-2023": partial(influenza, origins=15, last="2024-04-20"),
     "influenza-2024": partial(influenza, origins=14, last="2025-05-17"),
@@ -85,6 +95,7 @@ SETS = {
     "countries-2022": partial(countries, origins=5, last="2022-05-07"),
     "nowcasts-spring": partial(nowcasts, origins=4, first="2021-05-21"),
     "nowcasts": partial(nowcasts, origins=24, first="2021-07-05"),
+    "submission": submission,
 }
 
 

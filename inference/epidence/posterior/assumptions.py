@@ -24,7 +24,7 @@ def with_assumptions(problem: Problem) -> Problem:
     scored = set(map(base_name, problem.observations.series))
     for own in problem.model.parameters.values():
         if own.prior and own.assumed_without and not scored & set(own.assumed_without):
-            why = f"the fit has no {' or '.join(own.assumed_without)} to estimate it from"
+            why = f"the fit has no series {' or '.join(own.assumed_without)} to estimate it from"
             problem = _assumed(problem, own.name, own.value, why)
     for series, share in _assumed_shares(problem):
         problem = _with_room(problem, series, share)
