@@ -173,20 +173,24 @@ class _Refit:
     """Draws given some observations, which can be weighted to stand for others."""
 
     def __init__(self, problem: Problem, values: dict[str, Array]) -> None:
-        # The first reports may allow draws that have no solution by the last, as when growth outruns a jump.
-        draws, days = problem.draws(values), problem.observations.days
-        paths = draws.solve(days, strict=False)
-        if not paths.solved.all():
-            values = {name: x[paths.solved] for name, x in values.items()} if paths.solved.any() else values
-            paths = problem.draws(values).solve(days)
-        self._problem, self._values, self._paths = problem, values, paths
+        self._values, self._own = values, np.zeros(len(next(iter(values.values()))))
+        self._solve(problem)
         self._own = self.pointwise(problem.observations).sum(axis=1)
+
+    def _solve(self, problem: Problem) -> None:
+        """The first reports may allow draws that have no solution by the last, as when growth outruns a jump."""
+        days = problem.observations.days
+        self._problem, self._paths = problem, problem.draws(self._values).solve(days, strict=False)
+        if not (solved := self._paths.solved).all():
+            if solved.any():
+                self._values, self._own = {name: x[solved] for name, x in self._values.items()}, self._own[solved]
+            self._paths = problem.draws(self._values).solve(days)
 
     def pointwise(self, observations: Observations) -> Array:
         """A revision changes the baseline too, and with it the trajectories."""
         other = dataclasses.replace(self._problem, observations=observations)
         if observations.baseline != self._problem.observations.baseline:
-            self._problem, self._paths = other, other.draws(self._values).solve(observations.days)
+            self._solve(other)
         found = predictive.pointwise(other, self._values, self._paths)
         # A likelihood of 0 stands as one too small to count, since Pareto smoothing needs finite ratios.
         return np.where(fallen(observations, self._paths.outputs), np.minimum(found, np.log(TINY)), found)
