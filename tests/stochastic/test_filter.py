@@ -1,5 +1,6 @@
 """The particle filter and its sampler against the forward algorithm, among 20 people."""
 
+import dataclasses
 from functools import cache
 from types import SimpleNamespace
 
@@ -13,10 +14,13 @@ from epidence import InputError
 from epidence.api.inputs import Changes, open_model, open_problem
 from epidence.evidence.scores import as_known
 from epidence.evidence.stochastic_future import leave_future_out
+from epidence.language.overrides import changed
+from epidence.posterior.as_density import ProblemDensity
 from epidence.posterior.filtering import Filter
 from epidence.posterior.stochastic_posterior import sample_stochastic
 from epidence.posterior.window import Choices
 from epidence.runs.result import Result
+from epidence.sampling.bent import Coordinates
 from epidence.sampling.importance import Sampler
 from epidence.sampling.options import Sampling
 from jumps import Chain
@@ -96,6 +100,32 @@ def test_the_posterior_its_paths_and_its_evidence_are_exact(grid, monkeypatch):
     monkeypatch.setenv("EPIDENCE_THREADS", "3")
     again, same = sample_stochastic(problem, Sampling(1), silent)
     assert (again.scores == sample.scores).all() and (same.states["I"] == runs.states["I"]).all()
+
+
+def test_learned_coordinates_keep_the_prior():
+    """Whatever the deterministic posterior taught them, as here with a walk."""
+    rng, problem = np.random.default_rng(0), ward("active", ILL, range(1, 9))[0]
+    problem = dataclasses.replace(problem, model=changed(problem.model, vary=["beta"]))
+    coordinates = Coordinates.learned(ProblemDensity(problem), rng, silent)
+    points = 0.4 * rng.standard_normal((5, problem.size))
+    for point, found in zip(points, coordinates.log_ratio(points), strict=True):
+        shifts = 1e-5 * np.eye(problem.size)
+        slopes = (coordinates.scores(point + shifts) - coordinates.scores(point - shifts)) / 2e-5
+        priors = stats.norm.logpdf([coordinates.scores(point[None])[0], point]).sum(axis=1)
+        assert found == pytest.approx(priors[0] - priors[1] + np.linalg.slogdet(slopes)[1], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_a_walk_has_the_evidence_that_its_prior_draws_give():
+    rng, problem = np.random.default_rng(0), ward("active", ILL, range(1, 9))[0]
+    problem = dataclasses.replace(problem, model=changed(problem.model, vary=["beta"]))
+    scores = rng.standard_normal((40_000, problem.size))
+    likelihoods = np.exp(Filter(problem)(problem.values(scores), 32, rng.integers(1 << 62, size=len(scores))).total)
+    sample, _ = sample_stochastic(problem, Sampling(1), silent)
+    error = np.hypot(sample.record["log_evidence_se"], stats.sem(likelihoods) / likelihoods.mean())
+    assert not sample.concerns and error < 0.03
+    assert sample.record["log_evidence"] == pytest.approx(np.log(likelihoods.mean()), abs=3 * error)
+    assert sample.flat.mean(axis=0) == pytest.approx(likelihoods @ scores / likelihoods.sum(), abs=0.1)
 
 
 def test_reports_that_no_run_can_give_are_named():

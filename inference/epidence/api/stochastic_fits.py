@@ -7,12 +7,13 @@ import numpy as np
 from epidence.api.options import Options
 from epidence.compiling import deadline
 from epidence.errors import InputError
-from epidence.posterior.as_density import Sample
+from epidence.posterior.as_density import ProblemDensity, Sample
 from epidence.posterior.filtering import Filter, check_problem
 from epidence.posterior.prior_only import sample_prior
 from epidence.posterior.problem import Problem
 from epidence.posterior.stochastic_posterior import check_size, sample_stochastic
 from epidence.sampling import climbing
+from epidence.sampling.pilots import compile_for
 from epidence.sampling.sample import Progress
 from epidence.stochastic.simulation import Runs, simulate
 
@@ -25,6 +26,8 @@ def prepare(problem: Problem, options: Options) -> None:
     if not options.prior_only:
         check_size(problem)
         climbing.entry()
+        if (density := ProblemDensity(problem)).blocks:
+            compile_for(density)
         Filter(problem)(problem.values(np.zeros((1, problem.size))), 1, np.zeros(1, int))
 
 

@@ -28,6 +28,8 @@ from epidence.sampling.weights import effective_size, pareto_k, resampled
 type Estimate = Callable[[Array, int, np.ndarray], tuple[Array, float]]
 
 SAMPLER, CHAINS = "importance", 4
+#: The prior leaves 1e-12 beyond this, and its quantiles are no longer exact.
+REACH = 7
 PARETO_PASS, PARETO_FAIL, NOISE_PASS = 0.7, 1.0, 1.7
 # Cost a draw is least where the log-likelihood's variance is near 1, and flat round it. Less gives lighter tails.
 _VARIANCE, _HOPELESS = 0.7, 2.5**2
@@ -69,6 +71,10 @@ class Weighted:
     concerns: list[Concern]
     record: dict[str, Any]
 
+    @property
+    def is_only_too_small(self) -> bool:
+        return bool(self.concerns) and all(concern.kind in ("ess", "r_hat") for concern in self.concerns)
+
 
 class Sampler:
     """`budget` is the work that it may do. Work is counted, not timed, so a seed fixes the draws."""
@@ -96,8 +102,7 @@ class Sampler:
 
     def propose(self, count: int) -> Pool:
         scores = self.proposal.draw(count, self.rng)
-        # The prior leaves 1e-12 beyond this, and its quantiles are no longer exact.
-        inside = np.abs(scores).max(axis=1) < 7
+        inside = np.abs(scores).max(axis=1) < REACH
         logs, streams = self._log_likelihood(np.where(inside[:, None], scores, scores[inside.argmax()]))
         heights = np.where(
             inside, logs - 0.5 * (scores**2).sum(axis=1) - 0.5 * self.size * math.log(2 * math.pi), -np.inf
@@ -165,9 +170,9 @@ class Sampler:
                 " deviation is over 2.5."
             )
 
-    def fill(self, worth: float, progress: Progress) -> tuple[Pool, bool]:
-        """A fresh pool, and whether time cut it short. It stops early where a better proposal would be quicker."""
-        batches = [self.propose(_BATCH)]
+    def fill(self, worth: float, progress: Progress, begun: Pool | None = None) -> tuple[Pool, bool]:
+        """A pool, and whether time cut it short. It stops early where a better proposal would be quicker."""
+        batches = [begun or self.propose(_BATCH)]
         with contextlib.suppress(deadline.OutOfTimeError):
             while (
                 (pool := Pool.joined(batches)).worth < worth and len(pool.logs) < 40 * worth and self.work < self.budget
@@ -180,15 +185,19 @@ class Sampler:
     def sample(self, pool: Pool, sampling: Sampling, progress: Progress) -> Weighted:
         """After `learn`, from its pool."""
         draws, found, attempts = max(sampling.draws, _FEWEST_DRAWS), None, 0
+        worth = max(2 * draws, 4 * ESS_PASS)
         with contextlib.suppress(deadline.OutOfTimeError):
             for attempts in range(1, _ATTEMPTS + 1):
                 self.choose_particles(pool)
-                pool, hurried = self.fill(max(2 * draws, 4 * ESS_PASS), progress)
+                pool, hurried = self.fill(worth, progress)
                 if min(effective_size(pool.logs[chain::CHAINS]) for chain in range(CHAINS)) == 0:
                     raise TooNoisyError(
                         f"Even with {self.particles:,} particles, almost no filter reaches the last day."
                     )
                 found = self._judged(pool, draws, attempts)
+                if pool.worth >= worth and found.is_only_too_small:
+                    pool, hurried = self.fill(2 * pool.worth, progress, pool)
+                    found = self._judged(pool, draws, attempts)
                 if hurried:
                     found.concerns.append(
                         time_limit.stopped("ended the sampling", "warn" if found.concerns else "pass")
