@@ -115,3 +115,10 @@ def test_a_blank_within_a_triangle_is_a_finding():
     assert not Source(table).counts().findings
     table.loc[3, "d1"] = np.nan
     assert "a delay that has passed on 2021-03-04" in Source(table).counts().findings[0]
+
+
+def test_dates_of_event_and_report_that_are_swapped_are_refused():
+    onsets = pd.date_range("2021-03-01", periods=40)
+    table = pd.DataFrame({"age": 30, "onset": onsets, "told": onsets + pd.to_timedelta(np.arange(40) % 3, "D")})
+    with pytest.raises(InputError, match="cannot be the days of publication"):
+        Source(table, Request(columns={"date": "told", "report_date": "onset"}))

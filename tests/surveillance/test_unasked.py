@@ -300,3 +300,28 @@ def test_scattered_cases_are_no_running_totals(read):
     rows = {"date": DAYS, "age": [f"{5 * (i % 15)}-{5 * (i % 15) + 4}" for i in range(30)], "cases": 1}
     assert last(read(rows)) == 30
     assert last(read(pd.DataFrame(rows)[:20])) == 20
+
+
+@pytest.mark.parametrize(("place", "day", "option"), [("Ohio", "Saturday", "iso-week"), ("Ash", "Sunday", "epi-week")])
+def test_a_file_that_never_has_a_week_53_shows_no_calendar(read, place, day, option):
+    weeks = np.arange(52 * 8)
+    table = read(
+        {"year": 1928 + weeks // 52, "week": weeks % 52 + 1, "state": place, "cases": np.resize(C, len(weeks))}
+    )
+    assert set(table["date"].dt.day_name()) == {day}
+    assert f"assumed; if wrong, give --date-format {option}" in said(table)
+
+
+def test_over_a_century_is_read_by_a_range(read):
+    rows = {"year": range(1900, 2020), "cases": np.resize(A, 120)}
+    with pytest.raises(InputError, match="--where"):
+        read(rows)
+    assert last(read(rows, where={"year": "1930..1989"})) == 2 * A.sum()
+
+
+def test_columns_that_begin_blank_or_with_zeros_are_judged_by_all_their_cells(read):
+    days, late = pd.date_range("2020-01-01", periods=90), [*[None] * 60, *A]
+    places = {name: np.resize(np.roll(B, i), 90) for i, name in enumerate(["Ash", "Elm", "Fir", "Oak", "Yew", "Box"])}
+    assert last(read({"date": days, "United States": late} | places, region="United States")) == A.sum()
+    table = read({"date": days, "new cases": [*[0] * 60, *A], "data": [*[0, 1] * 30, *B]})
+    assert table["confirmed"].notna().all()

@@ -139,7 +139,10 @@ class Assembly:
         dates = self.column.dates
         if np.ptp(dates).astype(int) > MAX_SPAN_DAYS:
             row = int(np.abs(dates - np.sort(dates)[len(dates) // 2]).argmax())
-            raise InputError(f"{self._where(row)}: with {dates[row]} the dates span over 100 years. Check its year.")
+            raise InputError(
+                f"{self._where(row)}: with {dates[row]} the dates span over 100 years. Check its year."
+                ' If it is right, read at most 100 by their column of years or dates, as in --where "year=1930..2020".'
+            )
         stray = periods.stray(dates, None if self.column.one_row_a_case else self.part) if self.column.dated else None
         if stray is not None:
             raise InputError(

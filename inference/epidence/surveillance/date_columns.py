@@ -18,6 +18,7 @@ from epidence.surveillance.date_spellings import is_season, lacks_year, looks_li
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct, filled_down
 from epidence.surveillance.fractional_years import with_century
+from epidence.surveillance.lexicon import US_STATES
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.yearless import NoYearError
@@ -205,6 +206,7 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     # The FluView files of the CDC number weeks as its MMWR does, and do not say so.
     fluview = {"regiontype", "ilitotal", "totalspecimens"} & set(map(vocabulary.folded, table.header[:50]))
     hint = " MMWR" if when.pattern == "{}-W{}" and fluview else ""
+    hint = hint or " epi" * (when.pattern == "{}-W{}" and _is_american(table))
     kind = "month" if when.pattern == "{}-{}" else name + hint
     where = f'{table.label}, column "{name}"'
     try:
@@ -220,6 +222,16 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
         found = dataclasses.replace(found, description=f"{found.description}, as the title or name says")
     dates = np.array(found.values, dtype="datetime64[D]")[codes]
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
+
+
+def _is_american(table: Table) -> bool:
+    """Whether the places are states of the USA, whose weeks end on Saturday."""
+
+    def are_states(cells: Sequence[object]) -> bool:
+        return 2 * sum(vocabulary.folded(text_of(cell)) in US_STATES for cell in cells) > len(cells)
+
+    across = [name for name in table.header[:200] if not vocabulary.time_role(name)]
+    return are_states(across) or any(are_states(cells) for cells in list(zip(*table.sample[:60], strict=False))[:20])
 
 
 def _quarter(text: str) -> str:

@@ -66,7 +66,7 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
     most = max(sum(map(bool, reading.values)) for reading in readings)
     best = [reading for reading in readings if sum(map(bool, reading.values)) == most]
     if " weeks," in best[0].description:
-        return _with_surplus(_week_system([r for r in readings if " weeks," in r.description], header), texts)
+        return _with_surplus(_week_system([r for r in readings if " weeks," in r.description], header, texts), texts)
     best = [reading for reading in best if not (reading.description.endswith("first") and _yearly(reading))] or best
     best = [reading for reading in best if not any(_less_likely(reading, other) for other in best)] or best
     rivals = [reading for reading in best if reading.description.endswith("first") and reading.values != best[0].values]
@@ -120,7 +120,7 @@ def _as_weeks(days: Dates, stated: str) -> Dates:
     return Dates([day and end(day) for day in days.values], description, ends=True)
 
 
-def _week_system(readings: list[Dates], header: str) -> Dates:
+def _week_system(readings: list[Dates], header: str, texts: list[str]) -> Dates:
     """Weeks from Monday or from Sunday. They differ in which years have a week 53, and the first is the default."""
 
     def gaps(reading: Dates) -> list[int]:
@@ -129,12 +129,14 @@ def _week_system(readings: list[Dates], header: str) -> Dates:
         return [day.year for day in skips if (day + dt.timedelta(7)).strftime("%m%d") < "0105"]
 
     usual, other = readings
+    # A file that never has a week 53, even where both calendars would, shows nothing by lacking one.
+    long = any(re.fullmatch(r"\d{4}\D*53|\D*53\D+\d{4}", text) for text in texts)
     named = bool(set(terms(header)) & {"iso", "isoweek", "mmwr", "cdc"})
     if other.values.count(None) < usual.values.count(None):
         chosen, ground = other, "as the file's week 53 shows"
     elif other.values.count(None) > usual.values.count(None):
         chosen, ground = usual, "as the file's week 53 shows"
-    elif len(gaps(other)) != len(gaps(usual)) and not named:
+    elif len(gaps(other)) != len(gaps(usual)) and (long or not (gaps(other) and gaps(usual))) and not named:
         chosen, rejected = sorted(readings, key=lambda reading: len(gaps(reading)))
         ground = f"as the file's lack of a week 53 in {min(set(gaps(rejected)) - set(gaps(chosen)))} shows"
     else:

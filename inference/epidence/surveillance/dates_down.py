@@ -161,7 +161,7 @@ class DatesDown:
             f" {listing(self.header)[:600]}.\n{hint}."
         )
 
-    def _records(self, used: Sequence[int]) -> tuple[Column, np.ndarray]:
+    def _records(self, used: Sequence[int], placed: Sequence[int] = ()) -> tuple[Column, np.ndarray]:
         """The dated rows, with every column that tells them apart, and a note of the columns that are not used."""
         table = self.table
         table.load(used)
@@ -185,6 +185,7 @@ class DatesDown:
             )
         texts = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
         added = {part for i in used if "+" in self.header[i] for part in self.header[i].split("+")}
+        added |= {self.header[i] for i in placed}
         idle = (self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
         notes = headers.not_used(name for name in idle if name not in added)
         spare = [
@@ -300,7 +301,7 @@ class DatesDown:
         used += [
             split.position for series, family in families.items() if series not in chosen for split in family.values()
         ]
-        whole, keep = self._records(used)
+        whole, keep = self._records(used, [split.position for family in families.values() for split in family.values()])
         whole = dataclasses.replace(whole, findings=(*whole.findings, *choice.findings))
         if "confirmed" in chosen and "deaths" not in chosen:
             found_like = unnamed.like_deaths(self.table, chosen["confirmed"].position, unread)

@@ -1,6 +1,7 @@
 """Keeping the rows that `--where` asks for."""
 
 import dataclasses
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ EVERY = "all"
 
 
 def filtered(table: Table, where: Mapping[str, str]) -> Table:
-    """The table's rows that match. A value may be several, as in "A|B", or `all`, which keeps every row."""
+    """The table's rows that match. A value may be several, as in "A|B" or "1950..1990", or `all`."""
     wanted = {i: str(value) for name, value in where.items() if (i := stated_position(table.header, name)) is not None}
     if not wanted or not table.sample:
         return table
@@ -37,11 +38,21 @@ def filtered(table: Table, where: Mapping[str, str]) -> Table:
     return dataclasses.replace(table, fetch=fetch, sample=sample if len(sample) > 5 else table.sample)
 
 
+def _between(column: Dimension, first: str, last: str) -> np.ndarray:
+    """The rows from one whole number or ISO date to another."""
+    if not all(re.fullmatch(r"\d+|\d{4}-\d\d-\d\d", end) for end in (first, last)):
+        return np.zeros(len(column.codes), dtype=bool)
+    inside = [(len(first), first) <= (len(name[:10]), name[:10]) <= (len(last), last) for name in column.names]
+    return (np.array(inside) & np.array([name[:1].isdecimal() for name in column.names]))[column.codes]
+
+
 def _matching(column: Dimension, value: str, among: np.ndarray, label: str) -> np.ndarray:
     if (rows := column.rows_of(value) & among).any():
         return rows
     if folded(value) == EVERY:
         return among
+    if len(ends := value.split("..")) == 2 and (rows := _between(column, *map(str.strip, ends)) & among).any():
+        return rows
     for name in value.split("|"):
         if not (found := column.rows_of(name) & among).any():
             choices = filter(None, column.take(among).present[:2000])

@@ -45,7 +45,8 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
     unsaid = icu and not (icu.marker or "icu" in request.kinds or vocabulary.is_occupancy(icu.column.name))
     if icu and unsaid and admitted and not beds:
         icu.findings.append(
-            f"CHECK icu: {icu.column.origin} is read as beds in use. If it is admissions, give --kind icu=per-period."
+            f"CHECK icu: {icu.column.origin} is read as beds in use. If it is admissions, give"
+            f" --kind icu={icu.evidence[0]}."
         )
     flows = request.wanted.get("hospitalised") is False
     if admitted and "admissions" not in request.wanted and (flows or "hospitalised" in request.kinds):

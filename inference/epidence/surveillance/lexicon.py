@@ -168,7 +168,7 @@ _TRANSLATIONS = {
     "age": "年代|年齢|年齡[層別]?|年龄|나이|연령|возраст|ηλικ[ιί]α",
     "sex": "性[別别]|성별|φ[υύ]λο",
     "province": "都道府県名?|縣市|省份|시도|область",
-    "city": "市区町村名?|鄉鎮|城市",
+    "city": "市区町村名?|鄉鎮|村里|城市",
     "residence": "居住",
     "code": "\\w*(?:コード|代码|代碼|코드)",
     "flag": "フラグ",
@@ -177,3 +177,11 @@ _TRANSLATIONS = {
     "number": "人?[数數]",
 }
 FOREIGN = re.compile("|".join(f"(?P<{word}>{forms})" for word, forms in _TRANSLATIONS.items()), re.IGNORECASE)
+# Without Georgia, which is also a country.
+US_STATES = word_set(
+    "alabama alaska arizona arkansas california colorado connecticut delaware florida hawaii idaho illinois indiana"
+    " iowa kansas kentucky louisiana maine maryland massachusetts michigan minnesota mississippi missouri montana"
+    " nebraska nevada newhampshire newjersey newmexico newyork northcarolina northdakota ohio oklahoma oregon"
+    " pennsylvania rhodeisland southcarolina southdakota tennessee texas utah vermont virginia washington"
+    " westvirginia wisconsin wyoming"
+)

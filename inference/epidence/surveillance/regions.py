@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from epidence.errors import InputError, listing, suggestion
+from epidence.surveillance.cells import is_missing
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import SHEET, Dimension, combined, is_finer, telling
 from epidence.surveillance.vocabulary import folded, is_any_place, is_grouping, is_residence, is_sum, is_whole, marker
@@ -164,8 +165,10 @@ def _check_single(whole: Column, column: Column, header: str, name: str) -> None
     """Two counties of one name, in different states, are not one region."""
     own = next(d for d in whole.dimensions if d.header == header)
     for before, after in zip(whole.dimensions, column.dimensions, strict=True):
-        parents = [parent for parent in after.present if parent]
+        parents = [parent for parent in after.present if not is_missing(parent)]
         if before is own or (after.role, after.standing) != ("place", "named") or len(parents) < 2 or after.headers:
+            continue
+        if before.rank == own.rank and is_residence(own.header):  # as of infection, beside that of residence
             continue
         dates = column.dates.view(np.int64)
         clash = combined(dates, [after]).max() > combined(dates, []).max()

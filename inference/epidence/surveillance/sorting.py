@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import date_columns, headers, numbering, vocabulary
+from epidence.surveillance import date_columns, headers, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_no_date, is_number, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing, When
@@ -79,10 +79,21 @@ class SortedTable:
             self.remarks.append(i)
         elif vocabulary.time_role(name) or (sample and sum(map(looks_like_date, sample)) >= 0.9 * len(sample)):
             self.times.append(i)
-        elif not figures or self._is_code(name, sample):
+        elif not figures or self._is_code(name, sample or self._later(i)):
             self.labels.append(i)
         else:
             self.numeric.append(i)
+
+    def _later(self, i: int) -> list[str]:
+        """The figures of a column that begins blank, if its header may be a place's own, as "United States" is."""
+        if (
+            vocabulary.place_rank(self.header[i]) is None
+            or len(vocabulary.words(self.header[i])) < 2
+            or len(self.header) < 8
+        ):
+            return []
+        texts = [text for text in distinct(self.cells(i))[1][:60] if not is_missing(text)]
+        return texts if all(map(is_number, texts)) else []
 
     def _are_links(self, i: int) -> bool:
         """Links that differ from row to row cite a figure. A few that recur are its sources."""
@@ -107,6 +118,8 @@ class SortedTable:
 
     def _is_flag(self, name: str, sample: list[str]) -> bool:
         if vocabulary.reporting_flag(name) is None or not sample or not {t.lower() for t in sample} <= _YES | _NO:
+            return False
+        if not vocabulary.is_countable(name):
             return False
         series = vocabulary.series_meaning(name) and len(vocabulary.terms(name)) > 1  # "reported" alone may be either
         return not is_number(sample[0]) or not (series or vocabulary.mentions_value(name))
@@ -213,9 +226,12 @@ class SortedTable:
                     f'{column.label}, {column.unit} {column.lines[row]}: "{text_of(cell)[:60]}" under "{name}" is not a'
                     " date like the others.\nGive the day on which this row was published."
                 )
-        if (days < column.dates - np.timedelta64(6, "D")).mean() > 0.5:
+        # A period may be reported on before it ends, but not before it begins.
+        length = np.timedelta64(max(periods.usual_step(column.dates), 1) if counts or timing.ends else 1, "D")
+        early = (days <= column.dates - length).mean()
+        if early > max(0.2, 2 * (days > column.dates).mean()):
             raise InputError(
-                f'{column.label}: most dates under "{name}" come before those under "{timing.name}", so they cannot be'
+                f'{column.label}: many dates under "{name}" come before those under "{timing.name}", so they cannot be'
                 " the days of publication.\nName the date of the event with --column date=NAME, and the later one as"
                 " report_date."
             )
@@ -264,6 +280,8 @@ class SortedTable:
         marks = []
         for i in self.flags:
             codes, texts = distinct(self.cells(i))
+            if not {text.lower() for text in texts if not is_missing(text)} <= _YES | _NO:
+                continue  # figures that only begin with zeros
             silent = _NO if vocabulary.reporting_flag(self.header[i]) else _YES
             marks.append(np.array([text.lower() in silent for text in texts])[codes])
         for i in (*self.remarks[:3], *self.labels[:_MOST_LABELS]):

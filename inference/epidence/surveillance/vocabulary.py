@@ -342,7 +342,7 @@ def is_any_place(text: str) -> bool:
 
 
 def is_residence(text: str) -> bool:
-    return any(word == "res" or word.startswith(("resi", "wohn")) for word in words(text))
+    return any(word == "res" or word.startswith(("resi", "wohn")) for word in (*words(text), *terms(text)))
 
 
 def is_code(text: str) -> bool:
