@@ -14,7 +14,7 @@ from epidence.language.entries import MAX_ENTRIES, Entry
 from epidence.language.expression import ZERO, Node, number, substitute, total
 from epidence.language.flows import Flows, read_flows
 from epidence.language.memory import read_memory
-from epidence.language.model import LIKELIHOODS, SEASON, SUSTAINED, Defaults, Model, Series
+from epidence.language.model import LIKELIHOODS, SEASON, SUSTAINED, Defaults, Model, Parameter, Series
 from epidence.language.numbers import check_numbers
 from epidence.language.objective import check_objective
 from epidence.language.parameters import ASSUMED, read_parameters
@@ -52,11 +52,7 @@ def check_model(document: Document) -> Model:
     initial = _initial(root["initial"], scope)
     series = read_series(root["observe"], scope, written.copies)
     defaults = _defaults(root["defaults"], series)
-    for parameter in parameters.values():
-        for name in set(parameter.assumed_without) - {own.template for own in series.values()}:
-            raise root["parameters"][parameter.name][ASSUMED].error(
-                f'names "{name}", which is not under [observe]', "Name a series, or restate the parameter without it."
-            )
+    _check_assumptions(root["parameters"], parameters, series)
     counted = {name for own in series.values() if own.template in ("confirmed", "deaths") for name in own.flows}
     reported = frozenset(name for flow in flows if flow.name in counted for name in (flow.source, flow.target) if name)
     people = compartments.listed(root["people"]) if root["people"] else ()
@@ -158,6 +154,16 @@ def _check_steering(section: Entry, infection: Infection, initial: Mapping[str, 
             )
         if substitute([flux], initial)[0] is ZERO:
             raise section[name].error("follows infections, but there are none on day 0", "Start someone infectious.")
+
+
+def _check_assumptions(section: Entry, parameters: Mapping[str, Parameter], series: Mapping[str, Series]) -> None:
+    """A variant may have taken away one of the usual series."""
+    known = {"confirmed", "admissions", "deaths", *(own.template for own in series.values())}
+    for parameter in parameters.values():
+        for name in set(parameter.assumed_without) - known:
+            raise section[parameter.name][ASSUMED].error(
+                f'names "{name}", which is not under [observe]', "Name a series, or restate the parameter without it."
+            )
 
 
 def _defaults(entry: Entry, series: Mapping[str, Series]) -> Defaults:
