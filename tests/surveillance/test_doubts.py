@@ -181,3 +181,15 @@ def test_ages_and_sexes_in_one_column_count_once(read):
 def test_two_digit_years_of_the_last_century(read, first, name):
     table = read({"date": pd.date_range(first, periods=30).strftime("%m/%d/%y"), "cases": A}, name=name)
     assert table["date"].iloc[0] == pd.Timestamp(first)
+
+
+def test_dates_that_a_spreadsheet_has_changed_are_refused(read):
+    days = pd.date_range("2020-01-22", periods=30)
+    texts = [f"{day.month + 2000 * (day.day < 13)}/{day.day}/20" for day in days]
+    with pytest.raises(InputError, match="spreadsheet"):
+        read({"date": texts, "cases": A.cumsum()})
+
+
+def test_new_counts_that_differ_from_the_total_they_replace_are_a_finding(read):
+    totals, new = np.r_[A[:15].cumsum(), A[15:].cumsum()], A + 50 * (np.arange(30) == 7)
+    assert "differs from the rise" in said(read({"date": DAYS, "total cases": totals, "new cases": new}))

@@ -79,7 +79,23 @@ def parse_dates(cells: Sequence[Any], header: str, stated: str | None, where: st
                 f'{where}: "{text}" may be {one} or {other}, and no other date settles it.\n'
                 "Give --date-format day-first or --date-format month-first, or a pattern such as %d/%m/%Y."
             )
+    _check_one_spelling(best[0], texts, where)
     return _in_century(best[0], texts, year)
+
+
+def _check_one_spelling(found: Dates, texts: list[str], where: str) -> None:
+    """A spreadsheet turns "2/1/20" into "2002/1/20" and leaves "2/13/20", so two spellings alternate, years apart."""
+    if not found.description.endswith("first"):
+        return
+    pairs = [(text[:4].isdecimal(), text, date) for text, date in zip(texts, found.values, strict=True) if date]
+    jumps = [(a, b) for a, b in pairwise(pairs) if a[0] != b[0]]
+    far = [(a, b) for a, b in jumps if abs((a[2] - b[2]).days) > 1500]
+    if len(far) >= max(2, 0.7 * len(jumps)):
+        (_, one, first), (_, other, second) = far[0]
+        raise InputError(
+            f'{where}: "{one}" is followed by "{other}", which would be {first} and {second}.\n'
+            "A spreadsheet seems to have changed some dates. Download the file again, or write them all one way."
+        )
 
 
 def _in_century(found: Dates, texts: list[str], year: int | None) -> Dates:

@@ -10,6 +10,7 @@ from epidence.errors import InputError
 from epidence.surveillance import periods, vocabulary
 from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Variant
+from epidence.surveillance.counts import on_dates
 from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.measurements import Measurement
 from epidence.surveillance.regions import Selection
@@ -47,6 +48,8 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
             rival = Assembly(dataclasses.replace(selection, column=other), context, request)
             if not rival.empty and (broken or _holds_more(rival, chosen, variant.plain, running)):
                 rival.notes.append(f"{column.series}: {column.origin} is not used, as {other.origin} is more complete")
+                if running and variant.marker == "new" and not broken and not chosen.empty:
+                    rival.findings += _unequal_steps(chosen, rival)
                 return rival
             if not rival.empty and not chosen.marker and not chosen.empty and _runs_up(rival, chosen):
                 chosen.marker = "new"
@@ -78,6 +81,18 @@ def _disagreement(totals: Assembly, daily: Variant) -> list[str]:
     return [
         f'CHECK {column.series}: {column.origin} rises by {rise:,.0f}, while "{daily.name}" adds up to {added:,.0f}.'
         f' For the latter, give --column {column.series}="{daily.name}".'
+    ]
+
+
+def _unequal_steps(totals: Assembly, counts: Assembly) -> list[str]:
+    """A finding if the new counts that are read differ from the rises of the total that they replace."""
+    rises = totals.largest.diff()
+    gaps = (counts.largest.reindex(rises.index) - rises)[rises >= 0].dropna()
+    if not (gaps := gaps[gaps != 0]).size:
+        return []
+    return [
+        f"CHECK {counts.name}: {counts.column.origin} differs from the rise of {totals.column.origin}"
+        f' {on_dates(gaps.index)}. For the latter, give --column {counts.name}="{totals.column.name}".'
     ]
 
 
