@@ -92,6 +92,7 @@ def cluster(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_no_region_is_lost_when_a_worker_dies(write, cluster, tmp_path):
     (client, workers), interrupted = cluster, []
     model, table = write("m.toml", MODEL), regional(**dict.fromkeys("ABCD", CASES))

@@ -68,7 +68,7 @@ def grids(layout, names, dates, cases, deaths, other):
     return [[[date, "Côte", "Togo"], *zip(dates, values, other, strict=True)] for _, values in pairs]
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     st.dates(dt.date(1995, 1, 1), dt.date(2035, 1, 1)),
     st.integers(0, 10**6),

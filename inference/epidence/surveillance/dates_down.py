@@ -13,6 +13,7 @@ from epidence.surveillance.columns import Column, NoSeriesError, Variant, by_lab
 from epidence.surveillance.compound_headers import Compound, compounds, of_different_series, without_template
 from epidence.surveillance.dimensions import Dimension, Role, combined, key_of, names_in
 from epidence.surveillance.headers import Choice, Chosen
+from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.sorting import SortedTable, is_counter
 
 _MOST_SPARE = 30
@@ -274,6 +275,22 @@ class DatesDown:
         others = [(not m.plain, i) for i, m in found.others if m.marker in marks and (m.plain or not running)]
         return [i for _, i in sorted(others)[:2]]
 
+    def _sparse(self, chosen: dict[str, Chosen]) -> list[str]:
+        """A finding on each column that won by its name, though it is mostly blank and another of its series is not."""
+
+        def filled(position: int) -> float:
+            cells = self.table.cells(position)
+            return float(np.isfinite(whole_numbers(cells[:: len(cells) // 2000 + 1])).mean())
+
+        return [
+            f'CHECK {series}: "{self.header[found.position]}" is mostly blank, and "{self.header[other]}" is not.'
+            f' If you mean that, give --column {series}="{self.header[other]}".'
+            for series, found in chosen.items()
+            if series not in self.request.columns and found.others
+            for other in [i for i, own in found.others if own.plain and own.marker in ("", found.marker)][:1]
+            if filled(other) > 2 * filled(found.position)
+        ]
+
     def _series_across(self, choice: Choice, splits: list[Compound]) -> list[Column]:
         header, chosen = self.header, choice.series
         families = self._families(choice, splits)
@@ -302,7 +319,7 @@ class DatesDown:
             split.position for series, family in families.items() if series not in chosen for split in family.values()
         ]
         whole, keep = self._records(used, [split.position for family in families.values() for split in family.values()])
-        whole = dataclasses.replace(whole, findings=(*whole.findings, *choice.findings))
+        whole = dataclasses.replace(whole, findings=(*whole.findings, *choice.findings, *self._sparse(chosen)))
         if "confirmed" in chosen and "deaths" not in chosen:
             found_like = unnamed.like_deaths(self.table, chosen["confirmed"].position, unread)
             whole = dataclasses.replace(whole, like_deaths=found_like)
