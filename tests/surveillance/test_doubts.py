@@ -200,3 +200,15 @@ def test_a_column_that_is_mostly_blank_points_to_a_full_one(write, full, offered
     rows = "".join(f"2021-03-{day:02},{90 * day},{7 * day if day % 5 == 0 else ''}\n" for day in range(1, 21))
     findings = read_data(write("d.csv", f"DateRep,{full},ConfCases\n{rows}")).attrs["findings"]
     assert any(line.startswith("CHECK") and f'--column confirmed="{full}"' in line for line in findings) == offered
+
+
+def test_a_remark_on_a_confirmed_contact_is_no_status():
+    remarks = ["met a confirmed case at the market", "suspected to have caught it abroad"] + [""] * 58
+    assert read_data(pd.DataFrame(PEOPLE | {"other_risk": remarks}))["confirmed"].iloc[-1] == 60
+
+
+def test_a_list_of_events_asks_which_are_cases():
+    events = pd.DataFrame(PEOPLE | {"Infection/Death/Recovery": list("IIIDR") * 12})
+    with pytest.raises(InputError, match='--where "Infection/Death/Recovery=I"'):
+        read_data(events)
+    assert read_data(events, where={"Infection/Death/Recovery": "I"})["confirmed"].iloc[-1] == 36

@@ -15,6 +15,8 @@ _DIAGNOSIS = re.compile(
 )
 # As words, a status may be an outcome. As codes, nothing shows that every row is a case.
 _STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|case(status|class)")
+# A list of events, in which a death is a row of its own.
+_EVENTS = re.compile(r"^(infect|case|confirm)\w* ?/.*(death|dead|died)", re.IGNORECASE)
 _YES, _NO = {"yes", "y", "true", "si", "sim", "oui"}, {"no", "n", "false", "nao", "non"}
 # The final classes of SINAN, Brazil's register: those of dengue and of chikungunya, then discarded and inconclusive.
 _SINAN_CASES, _SINAN_OTHERS = ({"10", "11", "12"}, {"13"}), {"5", "8"}
@@ -34,12 +36,17 @@ def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]
             headers.stated_position([found.header], w) == 0 for w in table.request.where
         ):
             continue
-        if good := _confirming(found.header, present):
+        good = _confirming(found.header, present)
+        # A remark on a few people may speak of a confirmed case that they met.
+        if good and min(len(name.split()) for name in good) > 4 and "" in present and np.mean(found.rows_of("")) > 0.5:
+            continue
+        if good:
             rows &= np.isin(found.codes, [found.names.index(name) for name in good])
             shown = listing(name or "blank" for name in good)
             notes.append(f'only rows where "{found.header}" is {shown}; for all, --where "{found.header}=all"')
         elif len(names) > 1 and _classifies(found.header, names):
-            example = min(names, key=lambda name: (not vocabulary.says_confirmed(name), name == "0", name))
+            first = [name for name in names if _EVENTS.search(found.header) and found.header.startswith(name)]
+            example = min(first or names, key=lambda name: (not vocabulary.says_confirmed(name), name == "0", name))
             raise InputError(
                 f'{whole.label} lists people who differ in "{found.header}": {listing(sorted(names))}.\nSay which are'
                 f' cases, as in --where "{found.header}={example}", or count all with --where "{found.header}=all".'
@@ -49,7 +56,9 @@ def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]
 
 def _classifies(header: str, names: list[str]) -> bool:
     title = vocabulary.folded(header)
-    return bool(_DIAGNOSIS.search(title) or (_STATUS.search(title) and all(map(is_number, names))))
+    return bool(
+        _DIAGNOSIS.search(title) or _EVENTS.search(header) or (_STATUS.search(title) and all(map(is_number, names)))
+    )
 
 
 def _confirming(header: str, names: list[str]) -> list[str]:
