@@ -61,7 +61,9 @@ def lessons(result: Result) -> Lessons:
     stored = {name: result.flat(name) for name in prior if result.holds(name)}
     posterior = {name: x for name, x in stored.items() if varies(x) and np.isfinite(x).all()}
     # A derived number that no unknown moves still differs between draws by the solver's error.
-    posterior = {name: x for name, x in posterior.items() if name in unknown or _moves(np.r_[x, prior[name]])}
+    posterior = {
+        name: x for name, x in posterior.items() if name in unknown or varies(np.r_[x, prior[name]], _SOLVER_ERROR)
+    }
     scores = problem.unknowns.scores(result.values) if result.values else np.zeros((len(result.draws), 0))
     own = dict(zip(scalars, scores.T, strict=False))
     added = sum(result.flat(name, "log_prior") for name in result.record.get("pymc", {}).get("parameters", ()))
@@ -98,11 +100,6 @@ def lessons(result: Result) -> Lessons:
     rates = {name: x for name, x in posterior.items() if name in unknown and name not in shapes}
     few = {name: x for name, x in rates.items() if len(rates) <= _MOST_COMBINED or name not in result.by_level}
     return Lessons(table, _combinations(few, prior), _trade_offs(rates), prior, posterior)
-
-
-def _moves(draws: Array) -> bool:
-    finite = draws[np.isfinite(draws)]
-    return bool(np.ptp(finite) > _SOLVER_ERROR * np.abs(finite).max())
 
 
 def _from_priors(result: Result) -> dict[str, Array]:

@@ -8,6 +8,7 @@ from epidence.api.inputs import Reading, open_model, open_source
 from epidence.files import PathLike
 from epidence.surveillance import catalogue
 from epidence.surveillance.batches import merge_batches
+from epidence.surveillance.counts import base_name
 from epidence.surveillance.reading import Data
 from epidence.surveillance.repairs import repaired
 
@@ -47,7 +48,7 @@ def read_data(
     """
     source = open_source(data, [open_model(model)] if model else [], **reading)
     counts = source.counts(region)
-    read = {name.partition("[")[0] for name in counts.frame}
+    read = set(map(base_name, counts.frame))
     lacking = [
         f"The model's {name} was not found. Name it with --column {name}=NAME."
         for name in source.request.wanted

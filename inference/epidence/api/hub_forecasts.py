@@ -20,7 +20,7 @@ from epidence.posterior.window import population_doubt
 from epidence.quantities.draws import When, as_date
 from epidence.runs.nowcasts import nowcasts_of
 from epidence.runs.result import Result
-from epidence.surveillance.counts import base_name
+from epidence.surveillance.counts import base_name, rounding_finding
 
 
 def _series_for(task: Task, result: Result, series: list[str]) -> list[str]:
@@ -101,7 +101,7 @@ class HubRequest:
             raise InputError(f'"{task.target}" is a {task.units}, and {series} holds counts. Choose another --target.')
         if not task.people:
             return 1
-        if any(line.startswith(f"{series} has figures that are not whole") for line in result.counts.findings):
+        if rounding_finding(series) in result.counts.findings:
             self.notes[f"The figures of {series} are not whole, so they are taken to be {task.units} already."] = None
             return 1
         if not problem.population or population_doubt(problem):

@@ -178,11 +178,12 @@ def _advice(rows: dict[str, dict[str, Any]]) -> list[str]:
     for name, row in rows.items():
         for note in row.get("advice", ()):
             kinds.setdefault(tuple(note.split()[:2]), {})[name] = note
-    return [
-        f"{listing(notes)}: {note}" if len(set(notes.values())) == 1 else f"{listing(notes)}, as in {first}: {note}"
-        for notes in kinds.values()
-        for first, note in [next(iter(notes.items()))]
-    ]
+    lines = []
+    for notes in kinds.values():
+        first, note = next(iter(notes.items()))
+        example = f", as in {first}" if len(set(notes.values())) > 1 else ""
+        lines.append(f"{listing(notes)}{example}: {note}")
+    return lines
 
 
 def _summed_up(

@@ -113,9 +113,10 @@ def pose(model: Model, counts: Counts, choices: Choices) -> tuple[Problem, Count
     notes = []
     if model.defaults.season and (first := whole_window(model, read, choices)[0]) < start:
         notes.append(f"Only the latest season is fitted, from {start}. For all of them, give --start {first}.")
-    dates = pd.DatetimeIndex(counts.frame.dropna(how="all").index)
-    if now and counts.arrivals and (now - dates[-1].date()).days >= period_length(dates):
-        notes.append(f"By {now}, figures were published only to {dates[-1].date()}. A later --end takes in more.")
+    if now and counts.arrivals:
+        dates = pd.DatetimeIndex(counts.frame.dropna(how="all").index)
+        if (now - (last := dates[-1].date())).days >= period_length(dates):
+            notes.append(f"By {now}, figures were published only to {last}. A later --end takes in more.")
     if POPULATION.name in symbols(model.expressions):
         if population and not (choices.population or counts.population):
             notes.append(

@@ -31,9 +31,9 @@ def verdict_of(concerns: list[Concern]) -> Verdict:
     return "fail" if "fail" in severities else "warn" if "warn" in severities else "pass"
 
 
-def varies(draws: Array) -> bool:
+def varies(draws: Array, tolerance: float = 1e-9) -> bool:
     finite = draws[np.isfinite(draws)]
-    return len(finite) > 1 and bool(np.ptp(finite) > 1e-9 * np.abs(finite).max())
+    return len(finite) > 1 and bool(np.ptp(finite) > tolerance * np.abs(finite).max())
 
 
 def convergence(quantities: Mapping[str, Array]) -> pd.DataFrame:

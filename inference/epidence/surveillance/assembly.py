@@ -13,7 +13,7 @@ from epidence.errors import InputError
 from epidence.surveillance import kinds, periods, publication
 from epidence.surveillance.accounting import account
 from epidence.surveillance.cells import decimal_mark, parse_counts
-from epidence.surveillance.counts import ORDER, Lines, on_dates
+from epidence.surveillance.counts import ORDER, Lines, on_dates, rounding_finding
 from epidence.surveillance.dimensions import combined, distinct, telling
 from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.regions import Selection
@@ -65,7 +65,7 @@ class Assembly:
             self.part = combined(self.part, found.dimensions)
             self.notes, self.marker = [*self.notes, *found.notes], self.marker or found.marker
         if (np.abs(self.written - self.values) > 1e-6).any():
-            self.findings.append(f"{self.name} has figures that are not whole, and they are rounded. Are these counts?")
+            self.findings.append(rounding_finding(self.name))
         self._check_dates()
 
     def _parsed(self) -> np.ndarray:

@@ -95,6 +95,11 @@ class Counts:
         return int(self.lines[series].numbers.get(pd.Timestamp(date), 0)) if series in self.lines else 0
 
 
+def rounding_finding(series: str) -> str:
+    """A hub's file looks for it among a stored fit's findings."""
+    return f"{series} has figures that are not whole, and they are rounded. Are these counts?"
+
+
 def base_name(series: str) -> str:
     """A series' name without its level: `confirmed` for `confirmed[0-4]`."""
     return series.partition("[")[0]

@@ -286,7 +286,7 @@ class DatesDown:
             f'CHECK {series}: "{self.header[found.position]}" is mostly blank, and "{self.header[other]}" is not.'
             f' If you mean that, give --column {series}="{self.header[other]}".'
             for series, found in chosen.items()
-            if series not in self.request.columns and found.others
+            if series not in self.request.columns
             for other in [i for i, own in found.others if own.plain and own.marker in ("", found.marker)][:1]
             if filled(other) > 2 * filled(found.position)
         ]
