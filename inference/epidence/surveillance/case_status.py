@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import headers, vocabulary
+from epidence.surveillance import headers, partitions, vocabulary
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column
 from epidence.surveillance.sorting import SortedTable
@@ -17,20 +17,22 @@ _DIAGNOSIS = re.compile(
 _STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|case(status|class)")
 # A list of events, in which a death is a row of its own.
 _EVENTS = re.compile(r"^(infect|case|confirm)\w* ?/.*(death|dead|died)", re.IGNORECASE)
-_YES, _NO = {"yes", "y", "true", "si", "sim", "oui"}, {"no", "n", "false", "nao", "non"}
-# The final classes of SINAN, Brazil's register: those of dengue and of chikungunya, then discarded and inconclusive.
-_SINAN_CASES, _SINAN_OTHERS = ({"10", "11", "12"}, {"13"}), {"5", "8"}
+_IS_CASE = re.compile("(is|lab|case)?confirmed(case)?|(is)?(cases?|ill|sick|infected)|casestatus")
+_YES, _NO = {"yes", "y", "true", "si", "sim", "oui", "1"}, {"no", "n", "false", "nao", "non", "0"}
+# The final classes of SINAN, Brazil's register: those of dengue (1 to 4 before 2014) and of
+# chikungunya, then discarded and inconclusive.
+_SINAN_CASES, _SINAN_OTHERS = ({"1", "2", "3", "4", "10", "11", "12"}, {"13"}), {"5", "8"}
 SINAN_CLASS = {"classifin", "tpclassificacaofinal"}
 
 
 def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]:
     """The rows that are cases, where a list also holds suspected and discarded ones, or several diseases."""
     rows, notes = np.ones(len(whole.dates), dtype=bool), []
-    coded = [i for i in table.numeric if _classifies(table.header[i], ["0"])]
+    coded = [i for i in table.numeric if _classifies(name := table.header[i], ["0"]) or _marks_cases(name)]
     keep = np.isin(table.lines, whole.lines)
     for found in (*whole.dimensions, *(table.dimension(i).take(keep) for i in coded)):
         # Rows without a date show too that not all are cases: those with one may all be the discarded.
-        present = list(found.names) if _classifies(found.header, ["0"]) else found.present
+        present = list(found.names) if _classifies(found.header, ["0"]) or _marks_cases(found.header) else found.present
         names = [name for name in present if name]
         if not 1 < len(present) < 30 or any(
             headers.stated_position([found.header], w) == 0 for w in table.request.where
@@ -44,7 +46,7 @@ def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]
             rows &= np.isin(found.codes, [found.names.index(name) for name in good])
             shown = listing(name or "blank" for name in good)
             notes.append(f'only rows where "{found.header}" is {shown}; for all, --where "{found.header}=all"')
-        elif len(names) > 1 and _classifies(found.header, names):
+        elif len(names) > 1 and _classifies(found.header, names) and not _are_all_cases(names):
             first = [name for name in names if _EVENTS.search(found.header) and found.header.startswith(name)]
             example = min(first or names, key=lambda name: (not vocabulary.says_confirmed(name), name == "0", name))
             raise InputError(
@@ -52,6 +54,21 @@ def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]
                 f' cases, as in --where "{found.header}={example}", or count all with --where "{found.header}=all".'
             )
     return rows, notes
+
+
+def _marks_cases(header: str) -> bool:
+    return bool(_IS_CASE.fullmatch(vocabulary.folded(header)))
+
+
+def _are_all_cases(names: list[str]) -> bool:
+    """Whether classes are only those of one disease's cases: imported and local, or its milder and graver forms."""
+    named = {vocabulary.diseases(name) for name in names}
+    forms = len(named) == 1 and len(min(named)) == 1 and not any(map(_doubts, names))
+    return forms or partitions.are_classes(names)
+
+
+def _doubts(name: str) -> bool:
+    return vocabulary.is_unconfirmed(name) or not {"no", "not", "non", "nao", "like"}.isdisjoint(vocabulary.words(name))
 
 
 def _classifies(header: str, names: list[str]) -> bool:
@@ -67,13 +84,16 @@ def _confirming(header: str, names: list[str]) -> list[str]:
         return [name for name in names if name == "2"]  # in Mexico's lists of dengue, 1 is probable and 3 discarded
     if vocabulary.folded(header) in SINAN_CLASS:
         good = [name for name in names if name and name.removesuffix(".0") not in _SINAN_OTHERS]
-        return good if any({name.removesuffix(".0") for name in good} <= codes for codes in _SINAN_CASES) else []
+        found = {name.removesuffix(".0") for name in good}
+        # In the lists of other diseases, 1 is confirmed and 2 discarded.
+        own = found - {"1", "2", "3", "4"} or {"5", "5.0"} & set(names)
+        return good if own and any(found <= codes for codes in _SINAN_CASES) else []
     title, answers = vocabulary.folded(header), {name: vocabulary.folded(name) for name in names}
-    if re.fullmatch("(is|lab|case)?confirmed(case)?", title) and set(answers.values()) & _NO:
+    if _IS_CASE.fullmatch(title) and set(answers.values()) & _NO:
         return [name for name in names if answers[name] in _YES]
     if re.fullmatch("(is)?suspect(ed)?(case)?", title) and set(answers.values()) & _YES:
         return [name for name in names if answers[name] not in _YES]
-    if re.fullmatch("(test|lab|pcr|final)?(result|resultado|status)", title):
+    if re.fullmatch("(test|lab|pcr|rtpcr|final)?(results?|resultado|status)(final|lab|pcr)?", title):
         results = {answer[:5] for answer in answers.values()}
         if {"posit", "negat"} <= results:
             return [name for name in names if answers[name].startswith("posit")]

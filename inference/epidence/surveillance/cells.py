@@ -56,7 +56,7 @@ def is_censored(cell: Any) -> bool:
 
 def is_no_date(cell: Any) -> bool:
     """Missing, or a date that registers write for an unknown one."""
-    return is_missing(cell) or bool(re.fullmatch(r"[9/-]{8,10}|[0/-]{8,10}", text_of(cell)))
+    return is_missing(cell) or bool(re.fullmatch(r"[9/-]{8,10}|[0/-]{8,10}|[-/. _]+", text_of(cell)))
 
 
 def _bare(cell: Any) -> str:

@@ -129,7 +129,9 @@ def naming_dimension(dimensions: Sequence[Dimension], request: Request, beside: 
             continue
         meanings = [meaning for name in names if (meaning := vocabulary.series_meaning(name))]
         meanings = [m for m in meanings if m.plain or not beside]
-        if vocabulary.is_disease(dimension.header) or all(vocabulary.is_disease(name) for name in names):
+        ills = [name for name in names if vocabulary.is_disease(name)]
+        only_ills = len(set(map(vocabulary.diseases, ills))) > 1 and len(meanings) <= len(ills)
+        if vocabulary.is_disease(dimension.header) or len(ills) == len(names) or only_ills:
             continue
         stated = sum(vocabulary.folded(name) in known for name in names)
         found = {meaning.series for meaning in meanings}

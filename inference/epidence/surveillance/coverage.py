@@ -55,11 +55,16 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
             keep = f' To keep it, give --column confirmed="{cases.name}".' * bool(cases.name)
             raise InputError(f"{cases.label}: some cases are missing if {doubt}\nIf all are in {_choice(rivals)}{keep}")
         return [f"CHECK THE CASES: {doubt}"]
-    if _seem_a_level(counts, cases):
-        return [
-            f"CHECK THE CASES: {cases.origin} is read as new cases, but it is smoother than counts are, and the other"
-            f' series are running totals. If it is those who are ill at the time, give --column active="{cases.name}".'
-        ]
+    if not cases.one_row_a_case and (end := _early_end(counts)):
+        return [f"CHECK THE CASES: {cases.origin} ends on {end}, long before the deaths. Later ones may be elsewhere."]
+    if _seem_a_level(counts, cases) and "confirmed" not in request.kinds:
+        doubt = "is smoother than counts are, and the other series are running totals."
+        level = f'If it is those who are ill at the time, give --column active="{cases.name}".'
+        if vocabulary.folded(cases.name).startswith("infect"):
+            raise InputError(
+                f"{cases.label}: {cases.origin} {doubt}\n{level} If it is new cases, give --kind confirmed=per-period."
+            )
+        return [f"CHECK THE CASES: {cases.origin} is read as new cases, but it {doubt} {level}"]
     sure = [name for name in spare if vocabulary.says_confirmed(name)]
     doubted = any(vocabulary.is_unconfirmed(name) and not vocabulary.is_test(name) for name in unused)
     if sure and doubted and cases.name and not vocabulary.says_confirmed(cases.name):
@@ -70,6 +75,15 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
         doubt = f"they are read from {cases.origin}, which may hold only some."
         return [f"CHECK THE CASES: {doubt} If all are in {_choice(spare)}"]
     return []
+
+
+def _early_end(counts: Counts) -> str:
+    """The cases' last date, if many deaths come over two months after it."""
+    if not {"confirmed", "deaths"} <= set(counts.frame) - counts.measured - counts.levels:
+        return ""
+    last = counts.frame["confirmed"].last_valid_index()
+    later = counts.frame["deaths"].loc[last + pd.Timedelta(days=60) :].dropna().diff() if last else pd.Series()
+    return str(last.date()) if (later > 0).sum() >= _LEAST_REPORTS and later.sum() >= _LEAST_EVENTS else ""
 
 
 def _seem_a_level(counts: Counts, cases: Column) -> bool:

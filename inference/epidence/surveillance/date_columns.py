@@ -4,36 +4,26 @@ import contextlib
 import dataclasses
 import datetime as dt
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from epidence.errors import InputError
-from epidence.surveillance import headers, numbering, periods, vocabulary
+from epidence.surveillance import headers, joined_dates, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
 from epidence.surveillance.date_formats import Dates
-from epidence.surveillance.date_spellings import is_season, lacks_year, looks_like_date, month_number
+from epidence.surveillance.date_spellings import lacks_year, looks_like_date
 from epidence.surveillance.dates import parse_dates
-from epidence.surveillance.dimensions import distinct, filled_down
+from epidence.surveillance.dimensions import distinct
 from epidence.surveillance.fractional_years import with_century
-from epidence.surveillance.lexicon import US_STATES
+from epidence.surveillance.joined_dates import MONTHS, WEEKS, Cells, When
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
+from epidence.surveillance.week_systems import week_system
 from epidence.surveillance.yearless import NoYearError
 
-_QUARTER = re.compile("quarter|qtr|trimestre|quartal|q")
-
-type Cells = Callable[[int], np.ndarray]
-
-
-@dataclass(frozen=True)
-class When:
-    """One column of dates, or several whose cells are joined as `pattern` says."""
-
-    positions: tuple[int, ...]
-    pattern: str = "{}"
+_SERIAL = re.compile(r"[34]\d{4}(\.\d+)?")  # 1982 to 2036
 
 
 @dataclass(frozen=True)
@@ -62,46 +52,12 @@ def candidates(table: Table, request: Request) -> list[When]:
         "" if i == published or counts_by_date(table, i) else vocabulary.time_role(name)
         for i, name in enumerate(header)
     ]
-
-    def first(role: str, test: Callable[[str], bool], among: Sequence[str] = ()) -> int | None:
-        named = (i for i in range(len(roles)) if roles[i] == role or roles[i] in among)
-        return next((i for i in named if headers.mostly(table, i, lambda cell: test(text_of(cell)), share=0.8)), None)
-
-    def below(limit: int) -> Callable[[str], bool]:
-        return lambda text: len(text := text.removesuffix(".0")) < 5 and text.isdecimal() and int(text) < limit
-
-    year = first("year", lambda text: below(2200)(text) and not below(1600)(text))
-    month = first("month", lambda text: 0 < month_number(text.removesuffix(".0")) < 13)
-    if month is None and year is not None and "month" in roles and _has_months(table, roles.index("month")):
-        month = roles.index("month")
-    day = first("day", below(32), ["date"])
-    week = first("week", lambda text: below(54)(text) or (lacks_year(text) and not looks_like_date(text + " 2020")))
-    if (
-        week is not None
-        and sum(text_of(row[week]).isdecimal() and not below(59)(text_of(row[week])) for row in table.sample) > 3
-    ):
-        week = None  # weeks that are counted on from year to year
-    quarters = (i for i, name in enumerate(header) if _QUARTER.fullmatch(vocabulary.folded(name)))
-    quarter = next((i for i in quarters if headers.mostly(table, i, lambda c: bool(_quarter(text_of(c))))), None)
-    fortnight = first("fortnight", below(27))
-    yearless = first("date", lambda text: lacks_year(text) and looks_like_date(text + " 2020"), ["day", "week"])
-    slashed = first("date", lambda text: bool(re.fullmatch(r"\d\d?/\d\d?", text)), ["day"])
-    joined = []
-    if year is not None:
-        joined += [When((year, month, day), "{}-{}-{}")] if month is not None and day is not None else []
-        joined += [When((yearless, year), "{} {}")] if yearless is not None else []
-        joined += [When((slashed, year), "{}/{}")] if slashed is not None else []
-        joined += [When((year, week), "{}-W{}")] if week is not None else []
-        joined += [When((year, fortnight), "{}-W{}")] if week is None and fortnight is not None else []
-        joined += [When((year, month), "{}-{}")] if month is not None and day is None else []
-        joined += [When((year, quarter), "{}-Q{}")] if quarter is not None and not joined else []
-    elif week is not None and (season := _season_position(table, week)) is not None:
-        joined += [When((season, week), "{}-W{}")]
-    elif month is not None and day is not None:
-        joined += [When((day, month), "{}.{}.")]
+    pieces = joined_dates.pieces(table, roles)
+    joined = joined_dates.ways(table, pieces)
     if (stated := headers.role_position(table, request, "date")) is not None:
-        return [next((when for when in joined if stated in when.positions and stated != year), When((stated,)))]
-    spelt = [i for i in range(min(len(roles), 200)) if i != published and headers.mostly(table, i, looks_like_date)]
+        among = (when for when in joined if stated in when.positions and stated != pieces.get("year"))
+        return [next(among, When((stated,)))]
+    spelt = [i for i in range(min(len(roles), 200)) if i != published and has_dates(table, i)]
     spelt = [i for i in spelt if roles[i] or not headers.mostly(table, i, is_number) or i == 0]
 
     def rank(i: int) -> tuple[bool, int]:
@@ -109,16 +65,9 @@ def candidates(table: Table, request: Request) -> list[When]:
         return roles[i] == "week" and 0 <= preference < 4, preference
 
     loads = [i for i in spelt if vocabulary.date_preference(header[i]) == 5]
-    has_figure = lambda cell: any(map(str.isdecimal, text_of(cell)))  # noqa: E731
-    units = ("date", "day", "week", "fortnight", "month", "year")
-    named = [i for role in units for i in range(len(roles)) if roles[i] == role]
-    named = [i for i in named if i not in spelt and headers.mostly(table, i, has_figure, empty=not spelt)]
-    # In English, "data" heads the figures. And "days" that go up and down at random are lengths of time.
-    named = [i for i in named if header[i].lower() != "data" or not _is_jumbled([row[i] for row in table.sample])]
-    named.sort(key=lambda i: _is_sparse(cells := [row[i] for row in table.sample]) or _is_jumbled(cells))
-    named = named or ([] if spelt or month is None else [month])
-    named = named or [i for i in range(min(len(roles), 3)) if not spelt and headers.mostly(table, i, lacks_year)]
-    named = named or [0] * (not spelt and not joined and _are_years(table))
+    named = _counters(table, roles, spelt)
+    if not (named or spelt):
+        named = [pieces["month"]] if "month" in pieces else _unheaded(table, bool(joined))
     # A week or month with its year beats a load time. A bare counter, or a year alone, does not.
     full = [i for i in named if roles[i] in ("week", "month") and headers.mostly(table, i, lambda c: len(str(c)) > 5)]
     return [
@@ -129,11 +78,35 @@ def candidates(table: Table, request: Request) -> list[When]:
     ][:6]
 
 
-def _has_months(table: Table, position: int) -> bool:
-    """Whether a column that opens with many rows for whole years goes on to months."""
-    if not any(vocabulary.is_whole(text_of(row[position])) for row in table.sample):
-        return False
-    return len({month_number(text) for text in distinct(table.fetch([position])[1][:, 0])[1]} & set(range(1, 13))) > 5
+def has_dates(table: Table, position: int, empty: bool = False) -> bool:
+    """Whether a column's cells are dates by their spelling, or a spreadsheet's serial numbers under a date's name."""
+    serial = vocabulary.time_role(table.header[position]) == "date"
+    return headers.mostly(
+        table, position, lambda cell: looks_like_date(cell) or bool(serial and _SERIAL.fullmatch(text_of(cell))), empty
+    )
+
+
+def _counters(table: Table, roles: Sequence[str], spelt: list[int]) -> list[int]:
+    """The columns that are named for a time but are not `spelt` as dates, the likeliest first."""
+
+    def cells(i: int) -> list[object]:
+        return [row[i] for row in table.sample]
+
+    def has_figure(cell: object) -> bool:
+        return any(map(str.isdecimal, text_of(cell)))
+
+    units = ("date", "day", "week", "fortnight", "month", "year")
+    named = [i for unit in units for i, role in enumerate(roles) if role == unit and i not in spelt]
+    named = [i for i in named if headers.mostly(table, i, has_figure, empty=not spelt)]
+    # In English, "data" heads the figures. And "days" that go up and down at random are lengths of time.
+    named = [i for i in named if table.header[i].lower() != "data" or not is_jumbled(cells(i))]
+    return sorted(named, key=lambda i: _is_sparse(cells(i)) or is_jumbled(cells(i)))
+
+
+def _unheaded(table: Table, joined: bool) -> list[int]:
+    """The first columns, if no header names a time but they hold days without a year, or years."""
+    yearless = [i for i in range(min(len(table.header), 3)) if headers.mostly(table, i, lacks_year)]
+    return yearless or [0] * (not joined and _are_years(table))
 
 
 def _are_years(table: Table) -> bool:
@@ -172,7 +145,8 @@ def publication_dates(table: Table, request: Request, position: int, cells: Cell
     return moved[0] if moved else found.dates
 
 
-def _is_jumbled(cells: Sequence[object]) -> bool:
+def is_jumbled(cells: Sequence[object]) -> bool:
+    """Whether figures go up and down at random, as no calendar and no list of groups does."""
     steps = np.diff([int(text) for text in map(text_of, cells) if text.isdecimal() and len(text) < 5])
     return bool(
         len(steps) > 3 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25 and np.mean(np.abs(steps) == 1) < 0.5
@@ -187,14 +161,7 @@ def _is_sparse(cells: Sequence[object] | np.ndarray) -> bool:
 def timing(table: Table, request: Request, when: When, cells: Cells, also: np.ndarray | None = None) -> Timing:
     """`also` are other cells in the same spelling, which help to settle the order of day and month."""
     name = " ".join(table.header[i] for i in when.positions)
-    written = cells(when.positions[0])
-    if len(when.positions) > 1:
-        pieces = [_piece(cells(i), vocabulary.time_role(table.header[i])) for i in when.positions]
-        if when.pattern == "{}-Q{}":
-            pieces[1] = np.array(list(map(_quarter, pieces[1])), dtype=object)
-        if when.pattern == "{}-W{}" and vocabulary.time_role(table.header[when.positions[0]]) != "year":
-            pieces[0] = _season_years(*pieces)
-        written = np.array([_joined(when.pattern, row) for row in zip(*pieces, strict=True)], dtype=object)
+    written = joined_dates.written(table.header, when, cells)
     codes, texts = distinct(written if also is None else np.concatenate([written, also]))
     codes = codes[: len(written)]
     if request.year and len(runs := np.flatnonzero(np.diff(codes, prepend=-1))) > len(texts) > 45:
@@ -203,11 +170,7 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
         once = parse_dates(texts, name, request.date_format, table.label, request.year).values
         if again and once[0] and once[-1] and abs((once[-1] - once[0]).days) > 355 and not _has_text(table, when):
             codes, texts = np.arange(len(codes)), [texts[code] for code in codes]
-    # The FluView files of the CDC number weeks as its MMWR does, and do not say so.
-    fluview = {"regiontype", "ilitotal", "totalspecimens"} & set(map(vocabulary.folded, table.header[:50]))
-    hint = " MMWR" if when.pattern == "{}-W{}" and fluview else ""
-    hint = hint or " epi" * (when.pattern == "{}-W{}" and _is_american(table))
-    kind = "month" if when.pattern == "{}-{}" else name + hint
+    kind = "month" if when.pattern == MONTHS else name + week_system(table) * _has_weeks(table, when)
     where = f'{table.label}, column "{name}"'
     try:
         found = parse_dates(texts, kind, request.date_format, where, request.year)
@@ -224,73 +187,16 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
 
 
-def _is_american(table: Table) -> bool:
-    """Whether the places are states of the USA, whose weeks end on Saturday."""
-
-    def are_states(cells: Sequence[object]) -> bool:
-        return 2 * sum(vocabulary.folded(text_of(cell)) in US_STATES for cell in cells) > len(cells)
-
-    across = [name for name in table.header[:200] if not vocabulary.time_role(name)]
-    return are_states(across) or any(are_states(cells) for cells in list(zip(*table.sample[:60], strict=False))[:20])
-
-
-def _quarter(text: str) -> str:
-    return match[1] if (match := re.fullmatch(r"(?i)(?:q|t|qtr|quarter)? ?([1-4])", text)) else ""
-
-
-def _joined(pattern: str, pieces: tuple[str, ...]) -> str:
-    if not (pieces[0] and pieces[-1]):
-        return ""
-    whole_year = pattern == "{}-{}" and pieces[1].lower() in ("na", "total", "all")
-    return pieces[0] if whole_year else pattern.format(*pieces)
-
-
-def _season_position(table: Table, week: int) -> int | None:
-    """A column of seasons such as 2021/22, if the weeks beside it are the calendar's: they run from 52 on to 1."""
-    weeks = [_figure(text_of(row[week])).lstrip("0") for row in table.sample]
-    if not any(one in ("52", "53") and other == "1" for one, other in pairwise(weeks)) or weeks[0] == "1":
-        return None
-    columns = range(min(len(table.header), 200))
-    return next((i for i in columns if headers.mostly(table, i, lambda c: is_season(text_of(c)), share=0.9)), None)
-
-
-def _season_years(seasons: np.ndarray, weeks: np.ndarray) -> np.ndarray:
-    """A week is in its season's first year unless it comes before the earliest week that opens a season."""
-    rows = [(season, int(week) if week.isdecimal() else 0) for season, week in zip(seasons, weeks, strict=True)]
-    opening = min((week for week in dict(reversed(rows)).values() if week > 20), default=27)
-    years = [str(int(season[:4]) + (week < opening)) if is_season(season) else season for season, week in rows]
-    return np.array(years, dtype=object)
+def _has_weeks(table: Table, when: When) -> bool:
+    """Whether weeks are bare numbers. Those spelt as in "2020-W05" are the ISO's."""
+    first = when.positions[0]
+    bare = vocabulary.time_role(table.header[first]) == "week" and headers.mostly(table, first, is_number)
+    return when.pattern == WEEKS or bare
 
 
 def _has_text(table: Table, when: When) -> bool:
     others = (i for i in range(len(table.header)) if i not in when.positions)
     return any(headers.mostly(table, i, lambda cell: not is_number(cell)) for i in others)
-
-
-def _piece(cells: np.ndarray, role: str) -> np.ndarray:
-    codes, texts = distinct(cells)
-    if role in ("year", "month") and (merged := filled_down(codes, texts)) is not None:
-        codes = merged
-    texts = [text.removesuffix(".0") for text in texts]
-    if role in ("month", "week"):  # a report for two periods, such as "11_12", is dated on the later
-        texts = [_later(text, role) for text in texts]
-    if role == "fortnight":
-        texts = [str(2 * int(text)) if text.isdecimal() and len(text) < 3 else text for text in texts]
-    elif role == "month":
-        texts = [f"{month_number(text):02}" if month_number(text) else text for text in texts]
-    elif role == "week":
-        texts = [text if looks_like_date(f"{text} 2020") and text[:1].isdecimal() else _figure(text) for text in texts]
-    return np.array(texts, dtype=object)[codes]
-
-
-def _later(text: str, role: str) -> str:
-    parts = re.split(r" ?[-_/&+] ?", text)
-    numbers = [month_number(part) if role == "month" or part.isdecimal() else 0 for part in parts]
-    return parts[1] if len(parts) == 2 and 0 < numbers[0] < numbers[1] else text
-
-
-def _figure(text: str) -> str:
-    return "".join(filter(str.isdecimal, text)) if lacks_year(text) else text
 
 
 def choose(table: Table, request: Request, options: list[When], cells: Cells) -> Timing:

@@ -54,7 +54,8 @@ class Dates:
 
 def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader, bool]]:
     role = time_role(header)
-    weekly = role == "week"
+    weekly = role == "week" or _outrun_months(texts)
+    role = "week" if weekly else role
     epidemiological = bool(re.search(r"epi|mmwr|cdc|^(se|ew)$", folded(header))) or any(
         re.search(r"(?i)ew|epi|se ?\d", t) for t in texts[:20]
     )
@@ -69,13 +70,14 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
     figures = sorted(int(match[1]) for text in texts if (match := COUNTER.fullmatch(text)))
     middle = figures[len(figures) // 2] if figures else None
     monthly = any(month_end(text) and "Q" not in text for text in texts)
-    if middle is None or (role == "month" and middle > 160_000) or (monthly and 1800 < middle < 2100):
+    packed = not weekly and middle is not None and 160_000 < middle < 220_000  # 202009
+    if middle is None or packed or (monthly and 1800 < middle < 2100):
 
         def month(text: str) -> dt.date | None:
-            return None if monthly and is_year_or_quarter(text) else month_end(text, bare=role == "month")
+            return None if monthly and is_year_or_quarter(text) else month_end(text, bare=packed or role == "month")
 
         found.append(("months, each dated on its last day", month, True))
-    elif role not in ("day", "week") and 1800 < figures[0] <= figures[-1] < 2100:
+    elif role not in ("day", "week") and (1600 if role == "year" else 1800) < figures[0] <= figures[-1] < 2100:
         if any(re.fullmatch(r"\d{4}\.\d*[1-9]\d*", text) for text in texts):
             found.append(("years with a fraction", decimal_year, True))
         else:
@@ -91,6 +93,13 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
         per_day = 86_400 * 1000 ** ((len(str(middle)) - 9) // 3)
         found.append(("Unix times, in UTC", counter_reader(dt.date(1970, 1, 1), 1 / per_day), True))
     return found
+
+
+def _outrun_months(texts: Sequence[str]) -> bool:
+    """Whether dates such as "202013" or "2020-13" must be weeks, as several are past the twelfth."""
+    found = [re.fullmatch(r"(?:18|19|20)\d\d[-/_]?(\d\d)", text) for text in texts if text]
+    parts = [int(match[1]) for match in found if match]
+    return len(parts) >= 0.9 * len(found) and max(parts, default=0) <= 53 and sum(part > 12 for part in parts) > 1
 
 
 def stated_format(name: str, bare_weeks: bool = True) -> tuple[str, Reader]:

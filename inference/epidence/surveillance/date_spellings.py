@@ -42,7 +42,7 @@ _CLOCK = re.compile(
     r"[T ,_]+(at )?\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]\.?M\.?)? ?([A-Z]{1,4})? ?([-+]\d\d(:?\d\d)?)?", re.I
 )
 TRIPLE = re.compile(r"(?:[^\W\d]{1,13}\.?,? ?)?(\d{1,4}) ?([-/._ 年]) ?(\d{1,2}) ?[-/._ 月] ?(\d{1,4})[.日]?\**")
-WEEK_WORD = r"(?:w|wk|week|ew|epi ?week|se|s|kw|semana|semaine|settimana|woche)\.? ?"
+WEEK_WORD = r"(?:w|wk|week|ew|epi ?week|se|s|kw|semana|semaine|settimana|woche|u|uge|uke|v|vecka)\.? ?"
 _WEEKS = (
     re.compile(rf"(?P<year>\d{{4}})[-/ ,_]*{WEEK_WORD}(?P<week>\d\d?)(?:-(?P<day>[1-7]))?", re.I),
     re.compile(rf"{WEEK_WORD}(?P<week>\d\d?)[-/ ,_]+(?P<year>\d{{4}})", re.I),
@@ -70,8 +70,12 @@ WEEK_ALONE = re.compile(rf"(?:{WEEK_WORD})?(\d\d?)", re.I)
 type Reader = Callable[[str], dt.date | None]
 
 
+def full_year(year: int) -> int:
+    return year + (0 if year >= 100 else 2000 if year < 70 else 1900)
+
+
 def calendar_date(year: int, month: int, day: int) -> dt.date | None:
-    year += 0 if year >= 100 else 2000 if year < 70 else 1900
+    year = full_year(year)
     with contextlib.suppress(ValueError, OverflowError):
         return dt.date(year, month, day) if 1600 < year < 2200 else None
     return None

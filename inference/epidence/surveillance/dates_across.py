@@ -1,7 +1,6 @@
 """Tables whose dates run across the header."""
 
 import dataclasses
-import re
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import Dimension, dimension, unmerged
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
+from epidence.surveillance.week_systems import titled_epidemiological
 
 
 def read_dates_across(table: Table, request: Request, series: str | None, across: list[int]) -> list[Column]:
@@ -65,7 +65,7 @@ def _dates(table: Table, request: Request, across: list[int]) -> Dates:
     if not any(map(looks_like_date, texts)) and not year:
         # Weeks or days without a year, which the title or the file's name may give.
         year = None if is_number(texts[0]) else headers.year_of_table(table)
-    weeks = " epi" * any(re.search(r"(?i)(semana|week|semaine) epid|epi\w* week|mmwr", name) for name in table.names)
+    weeks = " epi" * titled_epidemiological(table)
     dates = parse_dates(texts, corner + weeks, request.date_format, f"{table.label}, header", year)
     if None in dates.values:
         raise InputError(

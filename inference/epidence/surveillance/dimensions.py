@@ -154,7 +154,9 @@ def telling(dates: np.ndarray, dimensions: Sequence[Dimension]) -> list[Dimensio
             if gain:
                 spelt = not vocabulary.is_code(d.header)
                 length = sum(map(len, d.present[:50])) / len(d.present[:50])
-                merit = (d.role != "version", d.standing == "text", recurs, gain, d.role != "level", spelt, length)
+                serial = vocabulary.is_row_number(d.header) and len(d.present) == len(key)
+                group = (not serial, d.role != "version", d.standing == "text", recurs)
+                merit = (*group, gain, d.role != "level", spelt, length)
                 ranked.append((merit, -position))
         if not ranked:
             break

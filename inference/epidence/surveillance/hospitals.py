@@ -7,6 +7,7 @@ from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.request import Request
 
 SERIES = frozenset(["admissions", "hospitalised"])
+_LONGEST_RISE = 180  # days
 
 
 def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> list[Assembly]:
@@ -43,7 +44,7 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
             )
     icu = found.get("icu")
     unsaid = icu and not (icu.marker or "icu" in request.kinds or vocabulary.is_occupancy(icu.column.name))
-    if icu and unsaid and admitted and not beds:
+    if icu and unsaid and ((admitted and not beds) or _outlasts_waves(icu)):
         icu.findings.append(
             f"CHECK icu: {icu.column.origin} is read as beds in use. If it is admissions, give"
             f" --kind icu={icu.evidence[0]}."
@@ -59,9 +60,19 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
     return assemblies
 
 
+def _outlasts_waves(beds: Assembly) -> bool:
+    """Whether figures go on rising, and never fall, for longer than any wave fills beds."""
+    figures = beds.largest.dropna()
+    rises = figures.index[figures.diff() > 0]
+    lasting = len(rises) >= 20 and (rises[-1] - rises[0]).days > _LONGEST_RISE
+    return lasting and figures.is_monotonic_increasing and not vocabulary.is_occupancy(beds.column.name)
+
+
 def _run_up(beds: Assembly, cases: Assembly | None) -> bool:
     """Beds empty when cases dwindle. Figures that never fall though cases have, for weeks, are a running total."""
     figures = beds.largest.dropna()
+    if _outlasts_waves(beds):
+        return True
     if (
         not cases
         or vocabulary.is_occupancy(beds.column.name)
@@ -83,14 +94,14 @@ def _are_admissions(beds: Assembly, cases: Assembly | None, wanted: bool) -> boo
     The second difference of Poisson counts has a variance of 6 times their mean. Beds in use change far less.
     "hosp" says least, and stays beds for a model that has them, as then it is `wanted`.
     """
-    name = beds.column.name
+    name = beds.column.name or beds.column.origin
     short = "hosp" in vocabulary.terms(name) or vocabulary.is_disease(name)
     short = short and not vocabulary.is_occupancy(name) and not wanted
-    if beds.marker or not (vocabulary.may_be_admissions(name) or short):
+    # Where the "total" of cases is each day's sum over groups, so is the hospitals'.
+    summed = cases is not None and cases.marker == "total" and cases.evidence == ("per-period", True)
+    if (beds.marker and not summed) or not (vocabulary.may_be_admissions(name) or short):
         return False
-    if cases and (
-        cases.marker in ("cumulative", "total") or (cases.marker != "new" and cases.evidence[0] != "per-period")
-    ):
+    if cases and not (summed or cases.marker == "new" or (not cases.marker and cases.evidence[0] == "per-period")):
         return False
     figures = beds.largest.dropna()
     if len(figures) < 4 or not figures.any():

@@ -27,6 +27,8 @@ def types(table: Table) -> list[str]:
     flu = any(len(key) > 1 or re.search("(?i)flu|grip", header[i]) for i, key in keys.items())
     if not (flu or "totalspecimens" in map(vocabulary.folded, others)) or any(map(_names_cases, others)):
         return []
+    if both := [name for name in others if _key(name) in ("aandb", "ab") and vocabulary.is_countable(name)]:
+        return both[:1]
     chosen = []
     for is_b in (False, True):
         own = {i: key for i, key in keys.items() if key.startswith("b") == is_b}

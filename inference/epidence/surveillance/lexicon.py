@@ -22,7 +22,7 @@ SERIES = {
     "recovered": word_set(
         "recovered recoveries recovery discharged discharges discharge cured healed gueris guerisons guerison"
         " retablis recuperados recuperaciones recuperacion curados altas alta guariti dimessi genesene genesen geheilt"
-        " geheilte released recover resolved vylecenych sembuh iyilesen"
+        " geheilte released survivors recover resolved vylecenych sembuh iyilesen"
     ),
     "icu": word_set(
         "icu intensive reanimation rea uci uti intensiva intensiv intensivstation intensifs intensivos cti"
@@ -101,12 +101,15 @@ WEEK = word_set(
 FORTNIGHT = word_set("biweek biweeks fortnight fortnights quincena quinzena quinzaine")
 MONTH = word_set("month mois mes mese monat bulan maand manad miesiac thang yearmonth")
 YEAR = word_set("year yr annee ano anno anio jahr meldejahr tahun jaar rok vuosi yyyy")
-START = word_set("start starting begin beginning begins commencing debut inicio inizio ini min from first desde von")
-END = word_set("end ending ended ends fin fim fine ende max until till last hasta bis through to")
+START = word_set(
+    "start starting begin beginning begins commencing debut inicio inicial inizio ini beginn min from first desde von"
+)
+END = word_set("end ending ended ends fin final fim fine ende max until till last hasta bis through to")
 LOAD = word_set(
     "update updated updates extract extracted extraction load loaded download downloaded stand datenstand modified"
-    " created retrieved ingested ingestion scraped accessed export exported refresh refreshed generated checked"
-    " version issue snapshot vintage asof upload uploaded import imported etl run processed actualizacion"
+    " created creation edit edited retrieved ingested ingestion scraped accessed export exported refresh refreshed"
+    " generated checked version issue snapshot vintage asof upload uploaded import imported etl run processed"
+    " actualizacion"
 )
 PLACES = (
     word_set("country countries nation entity location pays pais paese nazione stato land staat"),
@@ -121,16 +124,22 @@ PLACES = (
     ),
 )
 ANY_PLACE = word_set("entity location region regiao regione area zone place territory jurisdiction geography")
-CODES = word_set("code codes id iso iso2 iso3 fips cod codigo codice who uid pcode abbreviation abbr geoid ibge nuts")
-STRATA = word_set("age ages sex gender sexe sexo sesso edad idade eta alter altersgruppe geschlecht agegroup")
+CODES = word_set(
+    "code codes id iso iso2 iso3 fips cod codigo codice who uid pcode abbreviation abbr geoid ibge nuts postcode zip"
+    " zipcode zcta plz ubigeo kod"
+)
+SEXES = word_set("sex gender sexe sexo sesso geschlecht genero pohlavi geslacht")
+STRATA = SEXES | word_set("age ages edad idade eta alter altersgruppe agegroup vek leeftijd umur")
 VARIABLE = word_set("indicator variable series measure metric type status category indicateur indicador tipo kennzahl")
 SUBJECT = word_set("disease pathogen virus condition maladie enfermedad krankheit indicator variable metric measure")
 SOURCE = word_set("source sources fuente fonte quelle provider publisher agency")
 LEVEL = word_set("level granularity granularite nivel niveau ebene resolution")
-REMARK = word_set("note notes comment comments remark remarks footnote footnotes url link hash hour notas")
+REMARK = word_set(
+    "note notes comment comments remark remarks footnote footnotes url link hash hour notas creator editor globalid"
+)
 VALUE = word_set(
     "value values count counts n nr number valeur valor valore wert anzahl nombre observation observed obs cantidad"
-    " num antal aantal pocet"
+    " num antal aantal pocet numeric"
 )
 SUMS = TOTAL | word_set("all subtotal overall both average mean tous todos tutti alle ensemble somme suma soma")
 KNOWN = frozenset().union(
@@ -159,12 +168,15 @@ _TRANSLATIONS = {
     "tests": "检测|檢測|検査|검사|тест\\w*",
     "imported": "(?:境外)?(?:输入|移入)|해외유입",
     "severe": "重症者?|위중증",
+    "dengue": "登革[熱热]|뎅기열",
+    "influenza": "流感|インフルエンザ|인플루엔자",
+    "measles": "麻疹|홍역",
     "rate": r"率|[률율]\b",
     "date": "日期|(?:發病|通報|研判|報告|公表|確定)日|日付|年月日|날짜|일자"
     "|дата|ngày|ημερομην[ιί]α|วันที่|(?:ال)?تاريخ|תאריך",
     "year": "年份|年度|\\b年\\b|연도|^год$|^năm$",
     "month": "月份|\\b月\\b|\\b월\\b|^месяц$",
-    "week": "週別|\\b[週周]次?\\b|\\b주차?\\b|^неделя$|^tuần$",
+    "week": "年[週周]|週別|\\b[週周]次?\\b|\\b주차?\\b|^неделя$|^tuần$",
     "age": "年代|年齢|年齡[層別]?|年龄|나이|연령|возраст|ηλικ[ιί]α",
     "sex": "性[別别]|성별|φ[υύ]λο",
     "province": "都道府県名?|縣市|省份|시도|область",

@@ -10,9 +10,9 @@ from epidence.errors import InputError, listing
 from epidence.surveillance import case_status, date_columns, headers, vocabulary
 from epidence.surveillance.cells import is_no_date, text_of
 from epidence.surveillance.columns import Column
-from epidence.surveillance.date_columns import Timing, When
-from epidence.surveillance.date_spellings import looks_like_date
+from epidence.surveillance.date_columns import Timing
 from epidence.surveillance.dimensions import Dimension
+from epidence.surveillance.joined_dates import When
 from epidence.surveillance.people import is_answer
 from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable, is_counter
@@ -26,7 +26,7 @@ _SINAN_DEATH = "2"  # under EVOLUCAO; 3 is a death from another cause
 def stated_events(table: Table, request: Request) -> dict[str, int]:
     """The series for which the user names a column of dates, and its position."""
     named = {s: headers.stated_position(table.header, name) for s, name in request.series.items()}
-    return {s: i for s, i in named.items() if i is not None and headers.mostly(table, i, looks_like_date)}
+    return {s: i for s, i in named.items() if i is not None and date_columns.has_dates(table, i)}
 
 
 def _row_series(table: SortedTable, when: When, events: dict[str, int], outcomes: bool) -> str:
@@ -47,7 +47,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     header = table.header
     dated = [i for i in table.times if vocabulary.time_role(header[i]) != "year"]
     dated += [i for i in table.numeric if not table.sample(i) and vocabulary.event(header[i])]
-    dated = [i for i in dated if headers.mostly(table.table, i, looks_like_date, empty=True) or "date" in header[i]]
+    dated = [i for i in dated if date_columns.has_dates(table.table, i, empty=True) or "date" in header[i]]
     ended = next((i for i in dated if vocabulary.is_outcome(header[i])), None)
     filled = [i for i in dated if ended is None or i in table.times]  # an empty "cause of death" dates nobody
     events = {vocabulary.event(header[i]): i for i in filled if vocabulary.event(header[i])}
@@ -76,28 +76,33 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         doubt = f"CHECK THE CASES: each row is counted as one. If they are counted under {listing(spare, 4)},"
         whole = dataclasses.replace(whole, findings=(f"{doubt} give --column confirmed=NAME.", *whole.findings))
     columns = [dataclasses.replace(whole, series="confirmed", origin="a line list, one row a case").take(cases)]
-    if (ended is None or not outcome) and "deaths" not in events and (mark := _undated_deaths(table, outcome)):
+    timeless = not outcome or (ended is None and "recovered" not in events)
+    if timeless and "deaths" not in events and (mark := _undated_deaths(table, outcome)):
         finding = f'deaths are not read: "{mark}" marks them, but no column gives their dates.'
         columns = [dataclasses.replace(columns[0], findings=(*whole.findings, finding))]
     if admitted and "hospitalised" not in events:
         events.setdefault("admissions", admitted[0])
     for series in dict.fromkeys(("recovered", "deaths", *events)):
-        position = events.get(series, ended if outcome else None)
+        # The day of discharge is also that on which those who died left the hospital.
+        position = events.get(series, (events.get("recovered") if ended is None else ended) if outcome else None)
         if position is None or position in timing.when.positions:
             continue
-        optional = series == "admissions" and series not in stated
+        optional = series != "deaths" and series not in stated
         dates = _event_dates(table, position, timing, optional)
         whole, keep, outcome, cases = listed
-        if series == "deaths" and table.published is None and (~np.isnat(dates) & np.isnat(timing.dates)).any():
-            # Someone who died is a death, though the day on which they fell ill be unknown.
+        if table.published is None and (~np.isnat(dates) & np.isnat(timing.dates)).any():
+            # Someone who died is a death, though the day on which they fell ill be unknown. So with other events.
             either = np.where(np.isnat(timing.dates), dates, timing.dates)
             whole, keep, outcome, cases = _people(table, dataclasses.replace(timing, dates=either))
             whole = dataclasses.replace(whole, notes=listed[0].notes, findings=listed[0].findings)
         cells, dates = table.cells(position)[keep], dates[keep]
         faults = _faults(cells, dates, header[position])
-        if optional and (faults != 1).any():
-            continue  # the cases are not refused over a column that nobody asked for
         rows, findings = cases & (~np.isnat(dates) | (faults != 1)), whole.findings
+        if optional and (spoilt := rows & (faults != 1)).any():
+            # The cases are not refused over a column that nobody asked for.
+            rows &= ~spoilt & (10 * spoilt.sum() <= rows.sum())
+            first = f"{whole.unit} {whole.lines[spoilt][0]}: {faults[spoilt][0]}"
+            findings += (f"{series}: {spoilt.sum()} cannot be dated, and are not counted ({first}).",)
         if series == "deaths" and (sinan := _sinan_outcome(header)) is not None:
             ends = table.cells(sinan)[keep]
             rows &= np.array([text_of(cell).removesuffix(".0") == _SINAN_DEATH for cell in ends], dtype=bool)
@@ -106,6 +111,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             if undated := int((had & ~rows).sum()):
                 findings += (f'{series}: {undated} have no date under "{header[position]}", and are not counted.',)
             rows &= had | (series in events)
+            if series == "recovered" and "deaths" not in events:
+                rows &= ~np.array([vocabulary.event(name) == "deaths" for name in outcome.names])[outcome.codes]
         if rows.any():
             origin = f'the dates under "{header[position]}"'
             found = dataclasses.replace(
@@ -126,7 +133,9 @@ def _people(table: SortedTable, timing: Timing) -> tuple[Column, np.ndarray, Dim
     cases, notes = case_status.confirmed(whole, table)
     whole = dataclasses.replace(
         whole,
-        dimensions=tuple(d for d in whole.dimensions if d.role in ("place", "unknown") or table.request.strata),
+        dimensions=tuple(
+            _at_home(d) for d in whole.dimensions if d.role in ("place", "unknown") or table.request.strata
+        ),
         notes=(*whole.notes, *notes),
         one_row_a_case=True,
         marker="new",
@@ -135,6 +144,12 @@ def _people(table: SortedTable, timing: Timing) -> tuple[Column, np.ndarray, Dim
         ends=True,
     )
     return whole, keep, outcome, cases
+
+
+def _at_home(found: Dimension) -> Dimension:
+    """A place that people visited may be asked for by name, but is not the list's region."""
+    visited = found.role == "place" and found.rank >= 0 and vocabulary.is_elsewhere(found.header)
+    return dataclasses.replace(found, role="unknown", standing="text") if visited else found
 
 
 def _possible_counts(table: SortedTable) -> list[str]:
@@ -195,24 +210,28 @@ def _records(table: SortedTable, timing: Timing) -> tuple[Column, np.ndarray]:
 
 
 def _case_dates(table: SortedTable) -> Timing:
-    """The preferred column of dates, unless most cases lack it and have another, or its equal is much fuller."""
-    options = [w for w in table.options if vocabulary.date_preference(table.header[w.positions[0]]) < 4]
-    options = [
-        w for w in options if len(w.positions) > 1 or headers.mostly(table.table, w.positions[0], looks_like_date)
-    ]
-    filled = [sum(not is_no_date(cell) for cell in table.cells(when.positions[0])[:5000]) for when in options]
-    usable = (when for when, count in zip(options, filled, strict=True) if 2 * count >= max(filled))
+    """The preferred column of dates, unless many cases lack it and have another, or its equal is much fuller."""
+
+    def rank(when: When) -> int:
+        name = table.header[when.positions[0]]
+        preference = vocabulary.date_preference(name)
+        # Unless it is that of their week, a person's "end" is that of an exposure or an illness.
+        return 3 if preference < 0 and vocabulary.time_role(name) != "week" else preference
+
+    options = [w for w in table.options if len(w.positions) > 1 or date_columns.has_dates(table.table, w.positions[0])]
+    options = sorted((when for when in options if rank(when) < 4), key=lambda when: rank(when) == 3)
+    filled = {when: sum(not is_no_date(cell) for cell in table.cells(when.positions[0])[:5000]) for when in options}
+    fullest = max((count for when, count in filled.items() if rank(when) < 3), default=0)
+    usable = (when for when, count in filled.items() if count >= max(0.7 * fullest, 0.5 * max(filled.values())))
     best = next(usable, table.options[0])
-    ranks = [vocabulary.date_preference(table.header[when.positions[0]]) for when in (best, *options)]
-    equals = [(when, count) for when, count, rank in zip(options, filled, ranks[1:], strict=True) if rank == ranks[0]]
-    most = max((count for _, count in equals), default=0)
-    best = next((when for when, count in equals if count >= 0.9 * most), best)
+    equals = {when: count for when, count in filled.items() if rank(when) == rank(best)}
+    best = next((when for when, count in equals.items() if count >= 0.9 * max(equals.values())), best)
     return date_columns.timing(table.table, table.request, best, table.cells)
 
 
 def _naming_unused(columns: list[Column], table: SortedTable, unused: list[int]) -> list[Column]:
     """The series, with a finding that names the columns of dates which gave none of them."""
-    names = [f'"{table.header[i]}"' for i in unused if headers.mostly(table.table, i, looks_like_date)]
+    names = [f'"{table.header[i]}"' for i in unused if date_columns.has_dates(table.table, i)]
     if not names:
         return columns
     finding = (

@@ -33,6 +33,23 @@ def may_run_up(counts: np.ndarray, totals: np.ndarray) -> bool:
     return bool(telling.sum() >= 3 and np.mean(np.isin(before, totals) | (before == 0)) > 0.7 and before.any())
 
 
+def fullest(columns: Sequence[np.ndarray]) -> tuple[int, str] | None:
+    """Of some rivals for a series, one that holds all that the others do, and what that shows of its kind.
+
+    So it is if they are the same, if it is their sum, or if it is the running total of the only other.
+    """
+    figures = np.array([whole_numbers(cells) for cells in columns])
+    top = int(np.nansum(figures, axis=1).argmax())
+    own, others = figures[top], np.delete(figures, top, axis=0)
+    if (telling := own > 0).sum() < 5:
+        return None
+    same = all(np.array_equal(own, other, equal_nan=True) for other in others)
+    if same or (len(others) > 1 and np.mean((np.nansum(others, axis=0) == own)[telling]) >= 0.95):
+        return top, ""
+    running = len(others) == 1 and np.mean((np.diff(own) == others[0, 1:])[telling[1:]]) >= 0.9
+    return (top, "cumulative") if running and (others[0] > 0).sum() >= 5 else None
+
+
 def may_be_cases(figures: np.ndarray, outcomes: Sequence[np.ndarray]) -> bool:
     """Whether figures hold the deaths and recoveries and more, and are not just their running total."""
     ended = np.nansum(outcomes, axis=0)

@@ -10,6 +10,8 @@ from epidence.surveillance.dimensions import key_of
 from epidence.surveillance.totals import Comparison, Figures, addends, subtotals
 from epidence.surveillance.vocabulary import is_sum, is_whole, words
 
+_ALSO_NAMES = ("all", "both", "alle", "somme", "soma", "tous")
+
 
 @dataclass(frozen=True)
 class Division:
@@ -31,6 +33,7 @@ class Group:
     """The members of one dimension within the `parents`. Their `populations` are NaN where unknown.
 
     `totals` and `sums` name those that the rest of the file has shown to be the whole, or the sum of some others.
+    The `few` are far too small there to be either, as those of unknown sex are.
     """
 
     names: Sequence[str]
@@ -40,6 +43,7 @@ class Group:
     parents: Sequence[str] = ()
     totals: set[str] = field(default_factory=set)
     sums: set[str] = field(default_factory=set)
+    few: set[str] = field(default_factory=set)
 
     def divide(self) -> Division:
         names, sizes = self.names, self.figures.sizes
@@ -66,7 +70,7 @@ class Group:
                 return self._total(top, rest)
         sums = subtotals(self.figures, members, free)
         # A sum by its name alone, such as "Total North", is never added to anything.
-        called = {i for i in members if is_sum(names[i]) and words(names[i])[0] not in ("all", "both")}
+        called = {i for i in members if is_sum(names[i]) and words(names[i])[0] not in _ALSO_NAMES}
         atoms = [i for i in members if i not in sums and i not in called] or members
         for top in tops:
             rest = [i for i in atoms if i != top]
@@ -93,14 +97,25 @@ class Group:
         name = self.names[member]
         if not (is_whole(name) or (self.stratum and strata.band(name) == (0, np.inf))):
             return False
+        if self._is_small(member, [i for i in members if i != member]):
+            return False  # Somme is a part of France, and Alle a village
         return member in self._largest(members) or (is_sum(name) and not any(map(is_sum, self._but(member, members))))
+
+    def _is_small(self, member: int, others: list[int]) -> bool:
+        """Whether a member has far less than the others: on its own dates, or in all if its dates are few."""
+        figures = self.figures
+        if not others or figures.sizes[member] >= 0.2 * figures.sizes[others].sum():
+            return False
+        seldom = figures.present[member].sum() < 0.2 * figures.present[others].any(axis=0).sum()
+        return bool(seldom or Comparison.of(figures, member, others).ratio < 0.2)
 
     def _but(self, member: int, members: list[int]) -> list[str]:
         return [self.names[i] for i in members if i != member]
 
     def _unnamed(self, member: int) -> bool:
         """Without a name of its own, a row is the whole in some files, and the mainland in others."""
-        return key_of(self.names[member]) in {"", "na", *map(key_of, self.parents)}
+        name = self.names[member]
+        return name not in self.few and key_of(name) in {"", "na", *map(key_of, self.parents)}
 
     def _by_population(self, member: int, others: list[int]) -> bool | None:
         own, rest = self.populations[member], self.populations[others]
@@ -113,11 +128,13 @@ class Group:
         return bool(self.populations[member] < 0.97 * np.nansum(self.populations[others]))
 
     def _is_total(self, member: int, others: list[int]) -> bool:
-        comparison = Comparison.of(self.figures, member, others)
-        if is_sum(self.names[member]) and comparison.ratio >= 0.9 and not any(is_sum(self.names[i]) for i in others):
+        comparison, small = Comparison.of(self.figures, member, others), self._is_small(member, others)
+        called = is_sum(self.names[member]) and not any(is_sum(self.names[i]) for i in others)
+        if called and comparison.ratio >= 0.9 and not small:
             return True
-        # A few dates in common, of the many that it has, are chance.
+        # A few dates in common, of the many that it or the others have, are chance.
         shared = len(comparison.total) >= min(5, self.figures.present[member].sum() / 2)
+        shared &= not small
         if self._unnamed(member) and shared and (abs(comparison.ratio - 1) <= 0.05 or comparison.gap <= 0.05):
             return True
         verdict = comparison.verdict()

@@ -11,10 +11,12 @@ _FAMILIES = [
     re.compile(f"(?:{forms})(?:cases?|disease|infections?)?")
     for forms in (
         "import(ed|ad[oa]s?|at[oi]|es?)|local(ly)?(acquired|transmitted|transmission)?|autoch?t(h?onous|on[oie]s?)"
-        "|travel(associated|related|acquired)?|domestic(allyacquired)?|overseas(acquired)?|indigenous",
+        "|travel(associated|related|acquired)?|domestic(allyacquired)?|overseas(acquired)?|indigenous"
+        "|(epidemiologically)?linked(with|to)(imported|(possibly)?local)|possiblylocal|(import|travel)related|introduced",
         "(non)?neuroinvasive|fever|blooddonors?|a?symptomatic",
         "mild|moderate|(non)?severe|critical|asymptomatic",
         "(non)?sentinel",
+        "primary|secondary",
         "urban[oa]?|rural|(peri|semi|sub)urban",
         "(extra)?pulmonary",
         "denv?[1-4]",

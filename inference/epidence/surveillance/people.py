@@ -2,104 +2,30 @@
 
 import re
 from collections import Counter
+from collections.abc import Hashable, Sequence
 
-from epidence.surveillance import headers, numbering, vocabulary
-from epidence.surveillance.cells import text_of
-from epidence.surveillance.date_spellings import looks_like_date
+from epidence.surveillance import date_columns, headers, numbering, strata, vocabulary
+from epidence.surveillance.cells import is_missing, is_number, text_of
+from epidence.surveillance.dimensions import distinct
 from epidence.surveillance.sorting import SortedTable, is_counter
 
 _PERSONAL = re.compile("onset|symptom|sintoma|sinpri|patient|paciente|outcome|birth|^case(id|no|number)?$|^患者")
 _BIRTH = re.compile("birth|naissance|nacimiento|nasc|geburt|^dob$")
+# That none of so many expected coincidences happens has a chance of 1 in 1,000.
+_EXPECTED_PAIRS = 7
 
 
 def is_line_list(table: SortedTable) -> bool:
     """It takes signs of people, and no column of counts. A cover sheet or a table of parameters has neither."""
-    header, when = table.header, table.options[0]
-    dates = [tuple(text_of(row[i]) for i in when.positions) for row in table.table.sample]
-    if (
-        table.stated
-        or table.trials
-        or not header[when.positions[0]]
-        or vocabulary.is_load_time(header[when.positions[0]])
-    ):
+    dating = table.header[table.options[0].positions[0]]
+    if table.stated or table.trials or not dating or vocabulary.is_load_time(dating):
         return False
-    own = any(_PERSONAL.search(vocabulary.folded(name)) for name in header if not vocabulary.series_meaning(name))
-    own |= any(vocabulary.folded(header[i]) == "case" for i in table.labels)
-    figures = [i for i in table.numeric if not numbering.is_blank(header[i])]
-    if traced := _traces_people(table):
-        figures = [i for i in figures if not _is_serial(table, i)]
-    born = traced and any(_BIRTH.search(vocabulary.folded(header[i])) for i in table.times)
-    for i in figures:
-        meaning = vocabulary.series_meaning(header[i])
-        if (
-            born
-            and not (meaning and meaning.plain and meaning.series == "confirmed")
-            and not vocabulary.is_value(header[i])
-        ):
-            continue  # only a person has a date of birth
-        if meaning and (meaning.series == "confirmed" and meaning.plain or not is_answer(table, i)):  # noqa: RUF021
-            return False
-        if vocabulary.is_value(header[i]) or (vocabulary.mentions_value(header[i]) and not own):
-            return False
-    if traced:
-        return True
-    if (
-        len(set(dates)) == len(dates)
-        and sum(vocabulary.place_rank(header[i]) == vocabulary.STRATUM for i in figures) > 2
-    ):
-        return False  # a column for each age
-    named = (i for i in table.labels if vocabulary.is_identifier(header[i]))
-    numbered = any(len(set(table.sample(i))) >= 0.9 * len(table.sample(i)) > 0 for i in named)
-    if not numbered and (any(_is_count(table, i) for i in figures) or (figures and _is_panel(table))):
-        return False
-    if (table.nameless_counts() and not (own and numbered)) or _is_grid(table):
-        return False
-    people = own or any(vocabulary.place_rank(name) == vocabulary.STRATUM for name in header)
-    each = set(Counter(dates).values())
-    figures = [i for i in figures if vocabulary.place_rank(header[i]) is None and table.sample(i)]
-    if figures:
-        panel = len(set(list(Counter(dates).values())[1:-1] or each)) == 1
-        answers = numbered and all(is_answer(table, i) for i in figures)
-        return people and (numbered or own) and (answers or not panel)
-    for i in table.labels:
-        misread = vocabulary.series_meaning(header[i]) and not (vocabulary.event(header[i]) or people)
-        if misread or (vocabulary.is_value(header[i]) and not people):
-            return False
-    prose = any(headers.mostly(table.table, i, lambda cell: len(text_of(cell).split()) > 3) for i in table.labels)
-    groups = Counter(tuple(text_of(row[i]) for i in table.labels) for row in table.table.sample)
-    if not (own or numbered) and len(groups) > 1 and len(each) == 1 and set(groups.values()) == {len(set(dates))}:
-        return False  # every group once on every date: a table of counts that has lost its counts
-    if people or (numbered and not prose):
-        return True
-    return max(each) > 1 and len(when.positions) == 1 and not prose and (len(dates) >= 10 or len(header) == 1)
-
-
-def _is_count(table: SortedTable, i: int) -> bool:
-    """Whether figures are called new or total, and are more than answers."""
-    return bool(vocabulary.marker(table.header[i])) and not is_answer(table, i)
-
-
-def _is_panel(table: SortedTable) -> bool:
-    """Whether a few groups each come on many dates, and never twice on one, as people would."""
-    dating, sample = table.options[0].positions, table.table.sample
-    groups = [tuple(text_of(row[i]) for i in table.labels) for row in sample]
-    rows = {(*(text_of(row[i]) for i in dating), *group) for row, group in zip(sample, groups, strict=True)}
-    return len(rows) == len(sample) >= max(60, 10 * len(set(groups)))
-
-
-def _is_grid(table: SortedTable) -> bool:
-    """Whether every group has one row on every date, which the first rows cannot show if they are in groups' order."""
-    dating, labels = table.options[0].positions, table.labels
-    first = [tuple(text_of(row[i]) for i in (*dating, *labels)) for row in table.table.sample]
-    if not labels or len(set(first)) < len(first):
-        return False
-    if len({row[len(dating) :] for row in first}) == len(first) > len({row[: len(dating)] for row in first}) > 1:
-        return False  # no group comes again with the next date, so a large register is spared a second reading
-    table.load_with([])
-    dates, groups = (list(zip(*map(table.cells, side), strict=True)) for side in (dating, labels))
-    rows = [(date, group) for date, group in zip(dates, groups, strict=True) if any(map(text_of, date))]
-    days, kinds = len({date for date, _ in rows}), len({group for _, group in rows})
-    return days > 4 and kinds > 1 and days * kinds == len(rows) == len(set(rows))
+    figures = [i for i in table.numeric if not numbering.is_blank(table.header[i])]
+    if _traces_people(table):
+        return not any(_counts_people(table, i) for i in figures)
+    if _has_own_ages(table) and not table.nameless_counts() and not _is_panel(table):
+        return not any(_counts_people(table, i) for i in figures)
+    return not any(_is_named_count(table, i) for i in figures) and _seems_a_list(table, figures)
 
 
 def is_answer(table: SortedTable, i: int) -> bool:
@@ -108,14 +34,135 @@ def is_answer(table: SortedTable, i: int) -> bool:
 
 
 def _traces_people(table: SortedTable) -> bool:
-    """Whether rows have an age or a sex, and three dates or more, one of them of an onset or an outcome."""
-    dated = [table.header[i] for i in table.times if headers.mostly(table.table, i, looks_like_date)]
+    """Whether rows have an age, a sex or a number, and three dates or more, one of an onset or an outcome."""
+    dated = [table.header[i] for i in table.times if date_columns.has_dates(table.table, i)]
     personal = any(_PERSONAL.search(vocabulary.folded(name)) or vocabulary.event(name) for name in dated)
-    return len(dated) > 2 and personal and vocabulary.STRATUM in map(vocabulary.place_rank, table.header)
+    return len(dated) > 2 and personal and (_has_strata(table) or _is_numbered(table))
+
+
+def _has_own_ages(table: SortedTable) -> bool:
+    """Whether rows have ages in years, in no order, and a sex, a number or a date of onset beside them."""
+    described = (*table.labels, *table.numeric)
+    ages = [i for i in described if vocabulary.is_age(table.header[i]) and table.has_figures(i)]
+    if not any(len(set(table.sample(i))) > 8 and date_columns.is_jumbled(table.sample(i)) for i in ages):
+        return False
+    sexes = any(headers.mostly(table.table, i, lambda cell: strata.is_sex(text_of(cell))) for i in table.labels)
+    return sexes or (_is_numbered(table) and _has_own_words(table))
+
+
+def _counts_people(table: SortedTable, i: int) -> bool:
+    """Whether figures are counts, though the rows seem to be people. Most are then answers, codes or case numbers."""
+    name, sample = table.header[i], table.sample(i)
+    meaning = vocabulary.series_meaning(name)
+    if not sample or _is_serial(table, i):
+        return False
+    if vocabulary.is_value(name):
+        return True
+    if len(sample) < 0.5 * len(table.table.sample[:60]) and _is_numbered(table):
+        return False  # such as "related cases"
+    if meaning and meaning.plain and meaning.series == "confirmed":
+        return not all(text in ("0", "1") or not is_number(text) for text in distinct(table.cells(i))[1])
+    if any(_BIRTH.search(vocabulary.folded(table.header[at])) for at in table.times):
+        return False  # only a person has a date of birth
+    if is_answer(table, i) or not (meaning or vocabulary.mentions_value(name)):
+        return False
+    # A count is on every row, and most often 0 or 1. The number of whoever passed it on is neither.
+    filled = len(sample) > 0.9 * len(table.table.sample[:60])
+    return bool(meaning and meaning.plain) or (filled and Counter(sample).most_common(1)[0][0] in ("0", "1"))
+
+
+def _is_named_count(table: SortedTable, i: int) -> bool:
+    name = table.header[i]
+    if meaning := vocabulary.series_meaning(name):
+        if vocabulary.folded(name) in ("case", "ill") and table.sample(i) and table.is_yes_or_no(i):
+            return not (_is_numbered(table) or _has_strata(table))
+        if (meaning.series == "confirmed" and meaning.plain) or not is_answer(table, i):
+            return True
+    return vocabulary.is_value(name) or (vocabulary.mentions_value(name) and not _has_own_words(table))
+
+
+def _seems_a_list(table: SortedTable, figures: list[int]) -> bool:
+    """Whether the weaker signs of people outweigh those of a table whose counts have no name that we know."""
+    header, dates = table.header, _rows(table, table.options[0].positions)
+    own, numbered = _has_own_words(table), _is_numbered(table)
+    ranks = [vocabulary.place_rank(header[i]) for i in figures]
+    if len(set(dates)) == len(dates) and ranks.count(vocabulary.STRATUM) > 2:
+        return False  # a column for each age
+    if not numbered and any(vocabulary.marker(header[i]) and not is_answer(table, i) for i in figures):
+        return False
+    if (table.nameless_counts() and not (own and numbered)) or _is_panel(table):
+        return False
+    people, each = own or _has_strata(table), list(Counter(dates).values())
+    if figures := [i for i, rank in zip(figures, ranks, strict=True) if rank is None and table.sample(i)]:
+        even = len(set(each[1:-1] or each)) == 1
+        answers = numbered and all(is_answer(table, i) for i in figures)
+        return people and (numbered or own) and (answers or not even)
+    if people:
+        return True
+    if any(_names_figures(header[i]) for i in table.labels) or any(_is_prose(table, i) for i in table.labels):
+        return False
+    return numbered or (max(each) > 1 and len(dates[0]) == 1 and (len(dates) >= 10 or len(header) == 1))
+
+
+def _names_figures(name: str) -> bool:
+    return bool(vocabulary.series_meaning(name) and not vocabulary.event(name)) or vocabulary.is_value(name)
+
+
+def _is_prose(table: SortedTable, i: int) -> bool:
+    """Whether cells are sentences, as in a diary of events, and not a few long names of classes."""
+    sample = table.sample(i)
+    return 2 * sum(len(text.split()) > 3 for text in sample) >= len(sample) > 0 and 3 * len(set(sample)) > len(sample)
+
+
+def _has_own_words(table: SortedTable) -> bool:
+    """Whether a header is for something that only a person has, such as an onset."""
+    names = (vocabulary.folded(name) for name in table.header if not vocabulary.series_meaning(name))
+    return any(map(_PERSONAL.search, names)) or any(vocabulary.folded(table.header[i]) == "case" for i in table.labels)
+
+
+def _has_strata(table: SortedTable) -> bool:
+    return vocabulary.STRATUM in map(vocabulary.place_rank, table.header)
+
+
+def _is_numbered(table: SortedTable) -> bool:
+    return any(vocabulary.is_identifier(table.header[i]) and _is_unique(table.sample(i)) for i in table.labels)
+
+
+def _is_unique(sample: list[str]) -> bool:
+    return len(set(sample)) >= 0.9 * len(sample) > 0
 
 
 def _is_serial(table: SortedTable, i: int) -> bool:
     """Whether figures number people: no two are equal, and they count the rows or are not plainly named as cases."""
     sample, meaning = table.sample(i), vocabulary.series_meaning(table.header[i])
-    unplain = bool(meaning and not meaning.plain)
-    return len(set(sample)) >= 0.9 * len(sample) and (unplain or is_counter(sample[:10]))
+    return _is_unique(sample) and (bool(meaning and not meaning.plain) or is_counter(sample[:10]))
+
+
+def _rows(table: SortedTable, positions: Sequence[int]) -> list[tuple[str, ...]]:
+    return [tuple(text_of(row[i]) for i in positions) for row in table.table.sample]
+
+
+def _is_panel(table: SortedTable) -> bool:
+    """Whether no group has two rows on a date, where people of one group would often fall ill together."""
+    dating = table.options[0].positions
+    labels = table.labels
+    if any(vocabulary.place_rank(table.header[i]) is None and not is_answer(table, i) for i in table.numeric):
+        labels = [i for i in labels if not (vocabulary.is_row_number(table.header[i]) and _is_unique(table.sample(i)))]
+    dates, groups = _rows(table, dating), _rows(table, labels)
+    if not labels or len(set(zip(dates, groups, strict=True))) < len(dates):
+        return False
+    if len(set(groups)) == len(groups) > len(set(dates)) > 1:
+        return False  # no group comes again with the next date, so a large register is spared a second reading
+    table.load_with([])  # the first rows may all be of one group, or of one date
+    every = zip(*(zip(*map(table.cells, side), strict=True) for side in (dating, labels)), strict=True)
+    rows = [(date, group) for date, group in every if not all(map(is_missing, date))]
+    days, kinds = Counter(date for date, _ in rows), Counter(group for _, group in rows)
+    if len(kinds) < 2 or len(set(rows)) < len(rows):
+        return False
+    complete = len(days) * len(kinds) == len(rows)
+    complete &= len(days) > 4 or not (_has_own_words(table) or _is_numbered(table))
+    return complete or _pairs(days) * _pairs(kinds) > _EXPECTED_PAIRS * len(rows) * (len(rows) - 1) / 2
+
+
+def _pairs[T: Hashable](sizes: Counter[T]) -> float:
+    return sum(size * (size - 1) / 2 for size in sizes.values())

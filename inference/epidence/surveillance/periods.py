@@ -48,6 +48,12 @@ def spanned(dates: np.ndarray) -> pd.DatetimeIndex:
     return pd.date_range(days[0], days[-1], freq=step)
 
 
+def is_unbroken(dates: np.ndarray) -> bool:
+    """Whether there are many dates, and each period from the first to the last has as many as any other."""
+    days, sizes = np.unique(dates[~np.isnat(dates)], return_counts=True)
+    return len(days) >= 30 and np.ptp(sizes) == 0 and len(spanned(days)) == len(days)
+
+
 def opens_iso_year(dates: np.ndarray) -> bool:
     """Whether dates are Mondays that begin with an ISO week 1 and fill that year."""
     days = _days(dates)

@@ -93,6 +93,11 @@ class Source:
                 # A sheet without a series is a cover or notes. A fault in a sheet of data is a fault.
                 failures.append(error)
                 self.notes.append(f"left out, as it holds no series: {table.label}")
+            except InputError as error:
+                if len(tables) == 1:
+                    raise
+                rest = listing((other.names[0] for other in tables if other is not table), 20)
+                raise InputError(f"{error}\nTo read only another sheet ({rest}), give --sheet NAME.") from None
         if len(failures) == len(tables):
             raise max(failures, key=lambda error: "--column confirmed" in str(error))
         if series and found and not set(found) & (hospitals.SERIES if series in hospitals.SERIES else {series}):

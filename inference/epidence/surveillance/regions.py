@@ -97,7 +97,7 @@ def select(column: Column, region: str | None, where: Collection[str] = ()) -> S
             region is None
             and found
             and folded(found.header) not in map(folded, where)
-            and (names := region_names(column))
+            and len(names := region_names(column) or sorted(filter(None, found.present))) > 1
         ):
             raise _which_region(column, found, names)
         return Selection(column, added=frozenset([found.header] if found else []))

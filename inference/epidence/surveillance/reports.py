@@ -10,8 +10,8 @@ from epidence.surveillance.dimensions import Dimension, combined
 
 
 def numbers_rows(dimension: Dimension) -> bool:
-    """Whether a column is an identifier that never comes twice, and so names no group."""
-    return vocabulary.is_identifier(dimension.header) and len(dimension.present) == len(dimension.codes)
+    """Whether a column is an identifier that all but never comes twice, and so names no group."""
+    return vocabulary.is_identifier(dimension.header) and len(dimension.present) >= 0.99 * len(dimension.codes)
 
 
 def are_separate(dates: np.ndarray, dimensions: Sequence[Dimension], values: np.ndarray) -> bool:
@@ -24,7 +24,11 @@ def are_separate(dates: np.ndarray, dimensions: Sequence[Dimension], values: np.
     key = combined(dates.view(np.int64), dimensions)[known]
     sizes = np.bincount(key)
     sizes = sizes[sizes > 0]
-    if len(set(sizes.tolist())) < 4 or (sizes > 1).sum() < max(8, len(sizes) / 3) or (values[known] < 0).any():
+    if (
+        len(set(sizes.tolist())) < 4
+        or (sizes > 1).sum() < max(8, min(len(sizes) / 3, 100))
+        or (values[known] < 0).any()
+    ):
         return False
     groups = pd.Series(values[known]).groupby(key).agg(["sum", "max", "median", "size"])
     several = groups[(groups["size"] > 1) & (groups["max"] >= 3)]

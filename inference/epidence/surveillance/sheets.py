@@ -10,7 +10,12 @@ from epidence.surveillance.dimensions import SHEET, Dimension, names_in
 
 
 def are_alike(columns: Sequence[Column]) -> bool:
-    layouts = {(c.origin, c.marker, c.dated, tuple((d.header, *d.headers) for d in c.dimensions)) for c in columns}
+    """Whether sheets have the same columns, but that each may have its own bands of age."""
+
+    def layout(found: Dimension) -> tuple[str, ...]:
+        return found.header, *(["ages"] if found.role == "stratum" else found.headers)
+
+    layouts = {(c.origin, c.marker, c.dated, tuple(map(layout, c.dimensions))) for c in columns}
     return len(layouts) == 1 and not columns[0].one_row_a_case
 
 
@@ -25,7 +30,8 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     dimensions = []
     for alike in zip(*(column.dimensions for column in columns), strict=True):
         codes, names = names_in(np.concatenate([np.array(d.names, dtype=object)[d.codes] for d in alike]))
-        dimensions.append(dataclasses.replace(alike[0], codes=codes, names=names))
+        headers = {name: header for d in alike for name, header in d.headers.items()}
+        dimensions.append(dataclasses.replace(alike[0], codes=codes, names=names, headers=headers))
     codes = np.repeat(np.arange(len(columns)), [len(column.dates) for column in columns])
     years = all(name.strip().isdecimal() and len(name.strip()) == 4 for name in sheets)
     sheet = Dimension(SHEET, "unknown", "text" if years else "named", codes, [name.strip() for name in sheets])

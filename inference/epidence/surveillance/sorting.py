@@ -11,10 +11,11 @@ from epidence.errors import InputError, listing
 from epidence.surveillance import date_columns, headers, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_no_date, is_number, text_of
 from epidence.surveillance.columns import Column
-from epidence.surveillance.date_columns import Timing, When
+from epidence.surveillance.date_columns import Timing
 from epidence.surveillance.date_formats import NAMED_FORMATS
 from epidence.surveillance.date_spellings import is_year_or_quarter, looks_like_date
 from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged, with_inner_places
+from epidence.surveillance.joined_dates import When
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 
@@ -77,12 +78,25 @@ class SortedTable:
             or self._are_links(i)
         ):
             self.remarks.append(i)
-        elif vocabulary.time_role(name) or (sample and sum(map(looks_like_date, sample)) >= 0.9 * len(sample)):
+        elif (
+            vocabulary.time_role(name)
+            or (sample and sum(map(looks_like_date, sample)) >= 0.9 * len(sample))
+            or (figures and self._repeats_date(i))
+        ):
             self.times.append(i)
         elif not figures or self._is_code(name, sample or self._later(i)):
             self.labels.append(i)
         else:
             self.numeric.append(i)
+
+    def _repeats_date(self, i: int) -> bool:
+        """Whether a column under a letter or two, such as "Y", is on every row a part of that row's date."""
+        dating, rows = self.options[0].positions[0], self.table.sample
+        if not re.fullmatch(r"(?i)([ymd])\1?", self.header[i]) or len(rows) < 20:
+            return False
+        parts = [[part.lstrip("0") for part in re.findall(r"\d+", text_of(row[dating]))] for row in rows]
+        own = [[text_of(row[i]).lstrip("0")] for row in rows]
+        return looks_like_date(rows[0][dating]) and any([part[at : at + 1] for part in parts] == own for at in range(3))
 
     def _later(self, i: int) -> list[str]:
         """The figures of a column that begins blank, if its header may be a place's own, as "United States" is."""
@@ -161,7 +175,7 @@ class SortedTable:
         if not self.sample(i):
             filled = [text for text in distinct(self.cells(i))[1][:60] if not is_missing(text)]
             figures = 2 * sum(map(is_number, filled)) > len(filled)
-        dates = i in self.times and headers.mostly(self.table, i, looks_like_date)
+        dates = i in self.times and date_columns.has_dates(self.table, i)
         found = dimension(self.header[i], self.cells(i), figures, dates)
         return dataclasses.replace(found, role="place", standing="named", rank=-1) if i == self.region else found
 
@@ -244,6 +258,8 @@ class SortedTable:
         # A label that dated rows have too, such as "All cases", does not make a row their total.
         dated = np.flatnonzero(~np.isnat(timing.dates))[:200]
         usual = {text_of(column[row]) for column in self._cells.values() for row in dated} if len(rows) else set()
+        # Where no period lacks its row, a lone row without a date is for those whose date is unknown.
+        whole = len(rows) == 1 and periods.is_unbroken(timing.dates)
         skipped: list[int] = []
         counted: list[int] = []
         for row in rows.tolist():
@@ -254,9 +270,10 @@ class SortedTable:
             figures = any(is_number(self.cells(i)[row]) for i in counts)
             summary = any(map(vocabulary.is_sum, set(cells) - usual)) or (not text and len(last) and row > last[0])
             unknown = bool(text and is_no_date(text)) or (not counts and not text and sum(map(bool, cells)) > 1)
+            unknown |= not text and whole
             unknown |= bool(len(last) and row > last[0] and counts and text and not any(map(str.isdecimal, text)))
             mistyped = (figures and not summary) or (not counts and len(text) < 12 and text[:1].isdecimal())
-            if len(last) and mistyped and not text and len(self.times) > len(timing.when.positions):
+            if len(last) and mistyped and not (text or whole) and len(self.times) > len(timing.when.positions):
                 others = listing(f'"{self.header[i]}"' for i in self.times if i not in timing.when.positions)
                 raise InputError(
                     f"{self.table.label}, {self.table.unit} {self.lines[row]}: there are figures but no date under"

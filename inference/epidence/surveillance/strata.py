@@ -10,7 +10,10 @@ _SEXES = re.compile(
     r"[mfwh]|(fe)?males?|(wo)?m[ae]n|hommes?|femmes?|hombres?|mujer(es)?|masculino|femen?ino|feminino|mannlich"
     r"|weiblich|maschi|femmine|boys|girls|[男女]性?"
 )
-_UNKNOWN = re.compile(r"|na|nc|unk(nown)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u")
+_UNKNOWN = re.compile(
+    r"|na|nc|unk(nown?)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u|ignorado"
+    r"|sin(informacion|datos?)(ignorado)?|naoinformado"
+)
 _AGE_WORDS = re.compile(r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b")
 _WHOLE = re.compile(r"\d{1,9}\.0+|\d\.\d+e\+\d\d")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -29,10 +29,11 @@ class Sum:
 
 @dataclass
 class Learnt:
-    """By dimension, the names shown to be totals or sums. Large series show them, and small ones rely on that."""
+    """By dimension, the names shown to be totals, sums or neither. Large series show them, for small ones' use."""
 
     totals: dict[str, set[str]] = field(default_factory=dict)
     sums: dict[str, set[str]] = field(default_factory=dict)
+    few: dict[str, set[str]] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     findings: dict[str, None] = field(default_factory=dict)
 
@@ -74,6 +75,9 @@ class Summation:
         division = Group(names, figures, np.full(len(codes), np.nan), dimension.role == "stratum").divide()
         if division.exact:
             self._learn(dimension, names, division)
+        if dimension.role == "stratum":
+            few = (name for name, size in zip(names, figures.sizes, strict=True) if size < 0.1 * figures.sizes.sum())
+            self.learnt.few.setdefault(dimension.header, set()).update(few)
 
     def _learn(self, dimension: Dimension, names: Sequence[str], division: Division) -> None:
         if division.total is not None:
@@ -121,6 +125,7 @@ class Summation:
             (*parents, *self.parents),
             self.learnt.totals.get(dimension.header, set()),
             self.learnt.sums.get(dimension.header, set()),
+            self.learnt.few.get(dimension.header, set()),
         )
         division = group.divide()
         if len(rows) == len(self.values):

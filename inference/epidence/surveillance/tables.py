@@ -208,6 +208,10 @@ def _is_comment(cells: Sequence[Any]) -> bool:
     return bool(cells) and text_of(cells[0]).startswith("#")
 
 
+def _is_footnote(cells: Sequence[Any]) -> bool:
+    return not any(is_number(cell) or looks_like_date(cell) or lacks_year(cell) for cell in cells)
+
+
 def _usual_width(rows: Sequence[Row]) -> tuple[int, int]:
     widths = Counter(len(cells) for _, cells in rows if _width(cells))
     return max(widths.items(), key=lambda item: (item[0] > 1 and item[1] > 1, item[1], item[0]), default=(0, 0))
@@ -245,6 +249,7 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
             listed = sum(map(looks_like_date, below)) > 2
             score = 8 if dates >= len(texts) / 2 and not listed else 0
         elif figures or dates:
+            texts = texts[:-1] if vocabulary.is_sum(texts[-1]) else texts
             across = len(figures) > 2 and figures == texts[-len(figures) :] and not dates
             years = all(re.fullmatch(r"(18|19|20)\d\d", text) for text in figures) and len(set(figures)) > 2
             score = 3 if across and (any(map(vocabulary.time_role, names)) or (years and best[1] < 3)) else 0
@@ -263,6 +268,8 @@ def _from_rows(rows: Callable[[], Iterator[Row]], label: str, names: list[str], 
     first, position, header = stacked_header([cells for _, cells in head], position)
     header[:1] = [name.lstrip("#").strip() for name in header[:1]]
     body = [cells for _, cells in head[position + 1 :] if _width(cells) and not _is_comment(cells)]
+    while len(body) > 1 and 2 * _width(body[-1]) < len(header) and _is_footnote(body[-1]):
+        body.pop()
     if len(body) > 1 and all(len(cells) == _width(cells) == len(header) + 1 for cells in body):
         dated = looks_like_date(body[0][0]) and len({cells[0] for cells in body}) == len(body)
         if body[0][0] == "1" or (dated and not vocabulary.time_role(header[0])):

@@ -62,7 +62,7 @@ def _lone_sign(table: SortedTable, choice: Choice, free: Mapping[int, str]) -> l
     """The one column with a word for the ill, such as "num_ili". "Patients" are all who were seen, unless some died."""
     likely = set(headers.likely_cases(free.values()))
     found = [i for i, name in free.items() if name in likely and headers.suggests_cases(name)]
-    seen = {i for i in found if {"patients", "pacientes"} & set(vocabulary.terms(free[i]))}
+    seen = {i for i in found if {"patient", "patients", "pacientes"} & set(vocabulary.terms(free[i]))}
     found = [i for i in found if i not in seen and "ili" in vocabulary.terms(free[i])] or found
     if len(found) != 1 or vocabulary.series_meaning(free[found[0]]):
         return []

@@ -34,6 +34,7 @@ from epidence.surveillance.lexicon import (
     POSITIVE,
     REMARK,
     SERIES,
+    SEXES,
     SOURCE,
     START,
     STAYS,
@@ -68,6 +69,10 @@ _OPENS_PLACE = re.compile(
 )
 _EARLIER = re.compile(r"\b(previous|prior|last|prev) (mmwr |52 )?(years?|seasons?|weeks)\b")
 _COMPOUNDS = re.compile(r"\b(neu|gesamt|ili)(?=infekt|fall|faell|erkrank|todes|total)")
+_PREFIXED = re.compile(
+    r"\bnb?(?=(cases?|deaths?|conf|hosp|tests?|dead)\b)|\b(?i:(total|nb|nbre)(?=cas\b)|dt(?=death|hosp|onset|disch))"
+    r"|\b(?i:deaths?|cases)(?=\d{4})"
+)
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
 # Words of a series that are also parts of places' names: Alta Verapaz, Fall River, a hospital, the capital DC.
@@ -113,7 +118,7 @@ def terms(text: str) -> tuple[str, ...]:
 
     text = text if text.isascii() else FOREIGN.sub(lambda match: f" {match.lastgroup} ", text[:300])
     spaced = re.sub(r"([A-Z]{2,}|\d)([A-Z][a-z]{2,})", apart, re.sub(r"(?<=[a-z]{4})(?=\d+[Dd]ay)", " ", text[:300]))
-    spaced = re.sub(r"\b(nb?)(?=(cases?|deaths?|conf|hosp|tests?|dead)\b)", r"\1 ", spaced)
+    spaced = _PREFIXED.sub(r"\g<0> ", spaced)
     return tuple(part for word in words(spaced) for part in _unglued(word) or (english(word),))
 
 
@@ -198,7 +203,7 @@ def series_meaning(text: str) -> Meaning | None:
                 return Meaning("active", "", False)
             return Meaning(series, mark, plain)
     counted = {"reported", "number"} <= found or {"count"} <= found
-    if found & (DISEASES - {"disease"}) and (counted or not found - known):
+    if found & (DISEASES - {"disease"}) and (counted or not found - known - {"pos"}):
         return Meaning("confirmed", marker(text), False)
     return None
 
@@ -304,12 +309,12 @@ def time_role(text: str) -> str:
     parts = [role for role, names in {"day": DAY, "month": MONTH, "year": YEAR}.items() if found & names]
     if found & DATE and not re.search(r"\w to date$", " ".join(terms(text))):
         return parts[0] if parts in (["month"], ["year"]) else "date"  # "Year of Date"
-    return parts[0] if parts and len(found) <= 3 else ""
+    return parts[0] if parts and (len(found) <= 3 or terms(text)[0] in YEAR) else ""
 
 
 def period_edge(text: str) -> str:
     """`start` or `end`, where a header says which day of its period a date is."""
-    found = set(terms(text))
+    found = set(terms(text)) - ({"to", "from"} - {*terms(text)[:1], *terms(text)[-1:]})  # "date of report to WHO"
     if found & LOAD or found & {"symptoms", "sintomas", "onset", "case"}:
         return ""
     if found & END or folded(text) == "edate":
@@ -346,7 +351,7 @@ def is_residence(text: str) -> bool:
 
 
 def is_code(text: str) -> bool:
-    return bool(set(terms(text)) & CODES)
+    return bool({word.rstrip("0123456789") for word in terms(text)} & CODES)
 
 
 def is_level(text: str) -> bool:
@@ -385,8 +390,23 @@ def is_population(text: str) -> bool:
 def is_identifier(text: str) -> bool:
     found = words(text)
     return bool(found) and (
-        "id" in (found[0], found[-1]) or folded(text) in word_set("case caseno casenumber caso patient name")
+        "id" in (found[0], found[-1])
+        or folded(text) in word_set("case caseno casenumber caso patient name objectid fid caseid patientid")
     )
+
+
+def is_row_number(text: str) -> bool:
+    """An identifier that is a row's own, and does not say that the row is a place or a person."""
+    return bool(re.fullmatch("(object|row|record|f|o)?id", folded(text)))
+
+
+def is_age(text: str) -> bool:
+    return place_rank(text) == STRATUM and not set(terms(text)) & SEXES
+
+
+def is_elsewhere(text: str) -> bool:
+    """A place that a person came from or visited, and not the one whose case they are."""
+    return bool(re.search("expos|travel|trip|visit|origi|birth|nationality|infec|acqui|import|viaje", folded(text)))
 
 
 def is_outcome(text: str) -> bool:
@@ -399,13 +419,13 @@ def is_variable(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     found = set(terms(text))
-    return bool(found) and found <= VALUE | TOTAL | CUMULATIVE | NEW
+    # The WHO's exports have "Display Value", "Numeric" and "FactValueNumeric".
+    return bool(found - {"display", "fact"}) and found <= VALUE | TOTAL | CUMULATIVE | NEW | {"display", "fact"}
 
 
 def mentions_value(text: str) -> bool:
     return bool(
-        set(terms(text))
-        & (VALUE - {"n", "nr", "number", "observed"} | TOTAL | CUMULATIVE | {"numeric", "freq", "frequency"})
+        set(terms(text)) & (VALUE - {"n", "nr", "number", "observed"} | TOTAL | CUMULATIVE | {"freq", "frequency"})
     )
 
 
@@ -427,7 +447,7 @@ def is_whole(text: str) -> bool:
 
 def event(text: str) -> str:
     """The series that a date or an outcome in a line list belongs to."""
-    found = set(map(english, words(text)))
+    found = set(terms(text))
     return next((series for series in ("deaths", "recovered") if found & SERIES[series]), "")
 
 
@@ -452,7 +472,7 @@ def date_preference(text: str) -> int:
         return 5
     if event(text):
         return 4
-    if re.search(r"expos|travel|infection|contact|arriv|vaccin|quarant|isolat", name) or dates_admission(text):
+    if re.search(r"expos|travel|infection|source|contact|arriv|vaccin|quarant|isolat", name) or dates_admission(text):
         return 3
     if period_edge(text) == "end":
         return -1

@@ -1,0 +1,128 @@
+"""The columns of figures in a table whose dates run down: their names, and which of them could be counts."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epidence.surveillance import date_columns, headers, unnamed, vocabulary
+from epidence.surveillance.columns import Column
+from epidence.surveillance.dimensions import combined
+from epidence.surveillance.headers import Chosen
+from epidence.surveillance.sorting import SortedTable, is_counter
+
+_MOST_SPARE = 30
+_IN = re.compile("(new|total)[ _]in", re.IGNORECASE)
+
+
+class FigureColumns:
+    """`names` are the headers as they are meant, and `series` is what the user says the table holds.
+
+    `rates` have figures that are not whole. A table is `placed` if a column names its rows' places.
+    """
+
+    def __init__(self, table: SortedTable, series: str | None) -> None:
+        self.table, self.series, self.request, self.header = table, series, table.request, table.header
+        trials = {i for name, i in table.trials.items() if name not in self.request.wanted}
+        self.names = {i: self.header[i] for i in table.numeric if self.header[i] and i not in trials}
+        self.dated = [i for i in self.names if i not in table.stated and date_columns.counts_by_date(table.table, i)]
+        self.names |= {i: vocabulary.counted_by_date(self.header[i]) for i in self.dated}
+        self.continuous = self.request.measure(series or "").continuous
+        if (about := headers.series_of_table(table.table)) and about.series == "hospitalised":
+            # In a table about hospitals, "new in" and "total in" need say no more.
+            self.names |= {
+                i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
+            }
+        ills = [i for i, name in self.names.items() if vocabulary.is_disease(name) and vocabulary.series_meaning(name)]
+        if set(ills) & table.stated:  # the user has chosen one disease, and the others are none of its series
+            self.names = {i: name for i, name in self.names.items() if i in table.stated or i not in ills}
+        elif about and about.series != "confirmed" and not series and len(ills) == len(self.names):
+            self.names |= {i: f"{self.names[i]} {about.series}" for i in ills}
+        self.rates = {i for i in self.names if _are_fractions(table.sample(i)) and not self.continuous}
+        self.rates |= unnamed.incidences(table, {i: n for i, n in self.names.items() if i not in self.rates})
+        self.placed = table.region is not None or any(
+            vocabulary.place_rank(self.header[i]) not in (None, vocabulary.STRATUM) for i in table.labels
+        )
+
+    @functools.cached_property
+    def counts(self) -> list[int]:
+        return [i for i in self.names if self.may_count(i) or self.continuous]
+
+    @functools.cached_property
+    def values(self) -> list[int]:
+        """Those called only "value", "count" or the like."""
+        found = [i for i in self.names if vocabulary.is_value(self.header[i])]
+        found = [i for i in found if i not in self.rates or len(self.counts) < 2]
+        return [i for i in found if i in self.counts] or found
+
+    def are_rates(self, fractions: list[int]) -> bool:
+        """Counts may be estimates with decimals, but those are not all small, nor in a file that is named for rates."""
+        small = all(re.match(r"-?\d?[.,]|0$", text) for i in fractions for text in self.table.sample(i))
+        return small or not vocabulary.is_countable(self.table.table.names[0] if self.table.table.names else "")
+
+    def unread(self, chosen: dict[str, Chosen]) -> list[int]:
+        return unnamed.unread(self.table, chosen, [i for i in self.names if i not in self.rates and self.may_count(i)])
+
+    def may_count(self, i: int) -> bool:
+        name = self.header[i]
+        if self.table.coded and re.fullmatch("[A-Z]{2,3}", name):
+            return True
+        sample = self.table.sample(i)
+        index = (i < 3 and len(self.names) > 2) or not {"0", "1"}.isdisjoint(sample[:1] + sample[-1:])
+        counter = name.startswith("Unnamed") or (index and is_counter(sample))
+        return vocabulary.is_countable(name) and not vocabulary.is_unconfirmed(name) and not counter
+
+    def records(self, used: Sequence[int], placed: Sequence[int] = ()) -> tuple[Column, np.ndarray]:
+        """The dated rows, with every column that tells them apart, and a note of the columns that are not used."""
+        table = self.table
+        table.load(used)
+        timing = date_columns.choose(table.table, self.request, table.options, table.cells)
+        whole, keep = table.records(timing, used)
+        unused = [i for i in table.numeric if i not in (*used, *table.trials.values())]
+        key = combined(whole.dates.view(np.int64), [d for d in whole.dimensions if d.standing != "figures"])
+        if whole.reported is not None:
+            key = combined(key * 200_000 + whole.reported.view(np.int64), [])
+        if key.max() + 1 < len(key):
+            codes = [i for i in unused if i not in self.rates and not vocabulary.series_meaning(self.header[i])]
+            times = [i for i in table.times if i not in timing.when.positions]
+            table.load(more := [*times, *codes][:_MOST_SPARE])
+            found = [table.dimension(i).take(keep) for i in more if i not in times or self._is_second_date(i, timing)]
+            figures = combined(
+                np.zeros(len(key), np.int64), [table.dimension(i).take(keep) for i in used[:_MOST_SPARE]]
+            )
+            weeks = [table.dimension(i).take(keep).codes for i in date_columns.week_positions(table.table)]
+            whole = dataclasses.replace(
+                whole, dimensions=(*whole.dimensions, *found), contents=figures, weeks=weeks[0] if weeks else None
+            )
+        texts = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
+        added = {part for i in used if "+" in self.header[i] for part in self.header[i].split("+")}
+        added |= {self.header[i] for i in placed}
+        idle = (self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
+        notes = headers.not_used(name for name in idle if name not in added)
+        spare = [
+            self.header[i]
+            for i in unused
+            if self.names.get(i) == self.header[i] and self.may_count(i) and i not in self.rates
+        ]
+        spare += [self.header[i] for i in unused if vocabulary.is_unconfirmed(self.header[i])]
+        spare += [
+            self.header[i] for i in texts if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
+        ]
+        return dataclasses.replace(whole, notes=(*whole.notes, *notes), spare=tuple(spare)), keep
+
+    def _is_second_date(self, i: int, timing: date_columns.Timing) -> bool:
+        implied = timing.dated and vocabulary.time_role(self.header[i]) in ("year", "month")
+        return not (implied and self.table.has_figures(i))
+
+
+def _is_id(name: str) -> bool:
+    return vocabulary.is_identifier(name) or vocabulary.is_variable(name) or "definition" in vocabulary.words(name)
+
+
+def _are_fractions(sample: list[str]) -> bool:
+    """Whether figures plainly have decimals. Three digits after a mark may be thousands."""
+    return sum(bool(re.search(r"[.,](?!\d{3}$)\d*[1-9]\d*$|^0[.,]\d*[1-9]", text)) for text in sample) > 0.3 * len(
+        sample
+    )
