@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import epidence
 from epidence import InputError
 from surveillance.made_up import DAYS, A, B, C, last, said
 
@@ -91,3 +92,39 @@ def test_totals_for_each_year_to_date_yield_to_the_counts_and_are_never_added_up
     columns = {"date": months.index, "total_cases": totals}
     assert last(read(columns | {"new_cases": months})) == months.sum()
     assert list(read(columns, repairs="none")["confirmed"]) == list(totals)
+
+
+def test_new_counts_carry_on_a_total_that_stops(read):
+    totals = np.where(np.arange(30) < 20, A.cumsum(), np.nan)
+    assert last(read({"date": DAYS, "new cases": A, "total cases": totals})) == A.sum()
+    table = read({"date": DAYS, "new cases": A, "total cases": totals + 500})
+    assert (last(table), '"new cases" goes on' in said(table)) == (A[:20].sum() + 500, True)
+
+
+def test_a_slip_in_a_total_is_no_new_start(read):
+    totals = np.where(np.arange(30) == 4, 0, A.cumsum() + 900 * (np.arange(30) > 20))
+    assert (
+        last(read({"date": DAYS, "cases": np.where(np.arange(30) == 29, 2000, A), "total cases": totals})) == totals[-1]
+    )
+
+
+def test_of_a_workbooks_days_and_weeks_the_days_are_read_if_they_agree(tmp_path):
+    def workbook(weekly):
+        sheets = {
+            "days": {
+                "date": np.tile(DAYS[:28], 2),
+                "region": np.repeat(["Ash", "Birch"], 28),
+                "cases": [*A[:28], *B[:28]],
+            },
+            "weeks": {"date": DAYS[6:28:7], "new cases": weekly[:28].reshape(4, 7).sum(axis=1)},
+            "deaths": {"date": DAYS, "deaths": C},
+        }
+        with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+            for name, columns in sheets.items():
+                pd.DataFrame(columns).to_excel(book, sheet_name=name, index=False)
+        return path
+
+    table = epidence.read_data(workbook(A + B), region="Ash")
+    assert (last(table), "deaths" in table, "does not give Ash's own" in said(table)) == (A[:28].sum(), False, True)
+    with pytest.raises(InputError, match="--sheet"):
+        epidence.read_data(workbook(2 * A), region="Ash")

@@ -195,11 +195,12 @@ def test_new_counts_that_differ_from_the_total_they_replace_are_a_finding(read):
     assert "differs from the rise" in said(read({"date": DAYS, "total cases": totals, "new cases": new}))
 
 
-@pytest.mark.parametrize(("full", "offered"), [("Cases", True), ("SuspCases", False), ("probable_cases", False)])
-def test_a_column_that_is_mostly_blank_points_to_a_full_one(write, full, offered):
+def test_a_column_that_is_mostly_blank_points_to_a_full_one(write):
     rows = "".join(f"2021-03-{day:02},{90 * day},{7 * day if day % 5 == 0 else ''}\n" for day in range(1, 21))
-    findings = read_data(write("d.csv", f"DateRep,{full},ConfCases\n{rows}")).attrs["findings"]
-    assert any(line.startswith("CHECK") and f'--column confirmed="{full}"' in line for line in findings) == offered
+    with pytest.raises(InputError, match='--column confirmed="Cases"'):
+        read_data(write("d.csv", f"DateRep,Cases,ConfCases\n{rows}"))
+    for unconfirmed in ("SuspCases", "probable_cases"):
+        assert read_data(write("d.csv", f"DateRep,{unconfirmed},ConfCases\n{rows}"))["confirmed"].iloc[-1] == 140
 
 
 def test_a_remark_on_a_confirmed_contact_is_no_status():

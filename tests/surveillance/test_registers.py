@@ -1,6 +1,7 @@
 """Line lists with many columns of codes and serial numbers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from epidence import InputError
@@ -109,3 +110,80 @@ def test_dates_of_birth_show_a_register_whatever_its_codes_are_called(read):
     dates = {"dt_notificacao": DAYS[:12], "dt_diagnostico_sintoma": DAYS[:12], "dt_nascimento": "1980-05-17"}
     codes = {"tp_sexo": "F", "co_uf_hospital": 26, "tp_classificacao_final": [13, 13, 5] * 4}
     assert last(read(dates | codes)) == 8
+
+
+RANDOM = np.random.default_rng(3)
+CASES = {"age": RANDOM.integers(1, 90, 30), "sex": RANDOM.choice(["F", "M"], 30)}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"onset": TEXT, "source_case": np.where(ROWS % 3, ROWS // 4 + 1, np.nan)},
+        {"date": TEXT, "state_cumulative": ROWS // 3 + 1},
+        {"ano": 2022, "semana": 18 + ROWS // 7, "localcod": ROWS % 4 + 700, "dias": ROWS % 5},
+        {"date_onset": 44683 + ROWS, "date_isolation": np.where(ROWS % 2, TEXT, "")},
+        {"end_source": np.where(ROWS % 3, TEXT, ""), "confirm_date": TEXT},
+        {"report_date": np.where(ROWS % 5 < 3, TEXT, ""), "onset_date": TEXT},
+        {"onset": TEXT, "travel_country": np.where(ROWS % 3, "Ash", "Birch")},
+        {"onset": TEXT, "classification": np.where(ROWS % 3, "Local case", "Linked with imported case")},
+        {"onset": TEXT, "disease": np.where(ROWS % 3, "Dengue", "Severe dengue")},
+    ],
+)
+def test_everyone_in_a_list_of_cases_is_counted(read, columns):
+    table = read(CASES | columns)
+    assert (last(table), table["date"].iloc[-1].year) == (30, 2022)
+
+
+def test_lists_of_only_places_or_classes_are_known_by_their_coincidences(read):
+    days, places = np.sort(RANDOM.choice(TEXT, 200)), RANDOM.integers(2000, 2009, 200)
+    assert last(read({"notification_date": days, "postcode": places, "lga_code19": places + 7})) == 200
+    sources = RANDOM.choice(["Contact with a confirmed case", "Acquired here, from an unknown source"], 200)
+    assert last(read({"diagnosis_date": days, "acquired": sources})) == 200
+
+
+def test_groups_that_never_share_a_date_are_a_table_of_counts(read):
+    rows = [(day, sex, town) for day in TEXT for sex in "FM" for town in ("Ash", "Birch", "Cedar")]
+    days, sexes, towns = zip(*(row for row in rows if RANDOM.random() < 0.7), strict=True)
+    size = len(days)
+    with pytest.raises(InputError, match='--column confirmed="qq"'):
+        read({"OBJECTID": range(size), "onset": days, "sex": sexes, "town": towns, "qq": RANDOM.poisson(9, size)})
+
+
+@pytest.mark.parametrize("header", ["ill", "case"])
+def test_the_well_of_a_cohort_are_no_cases(read, header):
+    assert last(read(CASES | {"dateonset": TEXT, header: np.minimum(ROWS % 3, 1)})) == 20
+
+
+def test_the_day_of_discharge_also_dates_those_who_died(read):
+    table = read(CASES | {"onset": TEXT, "date_discharge": TEXT, "outcome": np.where(ROWS % 5, "Cured", "Died")})
+    assert (last(table, "recovered"), last(table, "deaths")) == (24, 6)
+
+
+def test_events_count_without_an_onset_and_a_spoilt_one_stops_nothing(read):
+    dates = {"dtonset": np.where(ROWS % 5, TEXT, ""), "dthospitalisation": np.where(ROWS == 4, "?4/5", TEXT)}
+    table = read(CASES | dates | {"dtdeath": np.where(ROWS < 3, TEXT, "")})
+    assert (last(table), last(table, "admissions"), last(table, "deaths")) == (24, 29, 3)
+    assert "admissions: 1 cannot be dated, and are not counted (line 6" in said(table)
+
+
+def test_every_class_is_accounted_for(read):
+    def classes(*names):
+        return CASES | {"onset": TEXT, "classification": np.array(names)[ROWS % len(names)]}
+
+    assert last(read(classes("Confirmed", "Suspect", "C", "S", "P"))) == 12
+    with pytest.raises(InputError, match=r"Lab may or may not be cases.\n.*classification=Confirmed\|Lab"):
+        read(classes("Confirmed", "Suspect", "Lab"))
+
+
+def test_a_cases_own_day_beats_the_end_of_its_week(read):
+    ends = DAYS + (6 - DAYS.day_of_week) * np.timedelta64(1, "D")
+    assert read(CASES | {"WeekEndDate": ends, "ReportDate": TEXT})["confirmed"].tolist() == list(ROWS + 1)
+
+
+def test_deaths_may_be_years_apart_but_not_years_from_every_case(read):
+    onsets = pd.date_range("2015-01-01", periods=30, freq="40D")
+    deaths = np.where((ROWS == 0) | (ROWS > 22), onsets.shift(5, "D").strftime("%Y-%m-%d"), "")
+    assert last(read(CASES | {"onset": onsets, "death": deaths}), "deaths") == 8
+    with pytest.raises(InputError, match='line 3: 2081-05-01 under "death" is far'):
+        read(CASES | {"onset": TEXT, "death": np.where(ROWS == 1, "2081-05-01", TEXT)})

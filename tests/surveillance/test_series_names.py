@@ -113,3 +113,37 @@ def test_only_a_model_of_flows_gets_admissions_as_hospitalised(level, series):
     counts = Source(table, Request(wanted={"hospitalised": level})).counts()
     assert (list(counts.frame), counts.frame[series].iloc[-1]) == (["confirmed", series], C.sum())
     assert any("by flows" in reading for reading in counts.readings) != level
+
+
+def test_a_days_total_over_groups_is_no_running_total_of_beds(read):
+    table = read({"date": DAYS, "Cases - Total": A, "Hospitalizations - Total": C})
+    assert last(table, "admissions") == C.sum()
+
+
+def test_hospital_figures_that_rise_for_half_a_year_are_admissions(read):
+    weeks = pd.date_range("2020-03-01", periods=30, freq="7D")
+    assert last(read({"date": weeks, "hospitalised": C.cumsum()}), "admissions") == C.sum()
+    assert "hospitalised" in read({"date": DAYS, "hospitalised": C.cumsum()})
+
+
+def test_those_currently_infected_are_not_also_the_cases(read):
+    table = read({"date": DAYS, "CurrentlyInfectedPatients": A, "deaths": C.cumsum()})
+    assert set(table) == {"date", "active", "deaths"}
+
+
+def test_a_code_of_the_icd_is_no_part_of_a_name(read):
+    names = [
+        "All COVID-19 Deaths (U07.1)",
+        "Deaths from All Causes",
+        "Deaths with Pneumonia and COVID-19 (J12 and U07.1)",
+    ]
+    assert last(read({"date": DAYS} | dict(zip(names, (B, A, C), strict=True))), "deaths") == B.sum()
+
+
+def test_covid_among_other_illnesses_is_not_chosen_unasked(read):
+    blocks = [
+        {"date": DAYS, "illness": name, "value": x} for name, x in [("COVID-19", A), ("RSV", B), ("Combined", A + B)]
+    ]
+    with pytest.raises(InputError, match="RSV"):
+        read(*blocks)
+    assert last(read(*blocks, region="RSV")) == B.sum()

@@ -125,3 +125,33 @@ def test_the_shared_files(tidy):
     ages = pd.read_csv(tidy / "germany/by-age.csv").groupby("date").sum().iloc[-1]
     germany = epidence.read_data(tidy / "germany/by-age.csv")
     assert (last(germany), germany.attrs["population"]) == (ages["total_cases"], ages["population"])
+
+
+@pytest.mark.parametrize("name", ["Somme", "Alle"])
+def test_a_small_place_is_no_total_whatever_its_name_means(read, name):
+    blocks = ({"date": DAYS, "region": place, "cases": x} for place, x in [("Ain", A), ("Var", B), (name, C)])
+    assert last(read(*blocks, region="all")) == (A + B + C).sum()
+
+
+def test_those_of_unknown_sex_are_no_total_where_they_happen_to_equal_the_rest(read):
+    young = ({"date": DAYS, "age": "0-64", "sex": sex, "deaths": x} for sex, x in [("F", A), ("M", B)])
+    old = ({"date": DAYS[:1], "age": "65+", "sex": sex, "deaths": 1} for sex in ("F", "NA"))
+    assert last(read(*young, *old), "deaths") == (A + B).sum() + 2
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Display Value": A + B, "Numeric": [f"{x}.00000" for x in A + B]},
+        {"number of cases": A + B, "reported infections": (A + B).cumsum()},
+        {"H3_sum": A, "flu_pos_sum": A + B},
+        {"H1": A, "H3": C, "B": B - C, "AandB": A + B},
+    ],
+)
+def test_of_rival_columns_the_one_that_holds_the_others_is_read(read, columns):
+    assert last(read({"date": DAYS} | columns)) == (A + B).sum()
+
+
+def test_columns_that_are_all_called_sums_are_not_added_unasked(read):
+    with pytest.raises(InputError, match="2 regions"):
+        read({"date": DAYS, "xa_sum": A, "xb_sum": B})

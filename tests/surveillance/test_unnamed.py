@@ -57,7 +57,11 @@ def test_lost_deaths_are_seen_after_a_long_quiet_start(read, name):
 
 def test_smooth_cases_beside_running_totals_may_be_those_now_ill(read):
     days, ill = pd.date_range("2020-01-01", periods=60), (900 * np.sin(np.arange(60) / 19.5)).round()
-    assert "--column active=" in said(read({"date": days, "infected": ill, "deaths": (ill // 50).cumsum()}))
+    deaths = {"date": days, "deaths": (ill // 50).cumsum()}
+    assert "--column active=" in said(read(deaths | {"cases": ill}))
+    with pytest.raises(InputError, match="--column active="):
+        read(deaths | {"infected": ill})
+    assert last(read(deaths | {"infected": ill}, kinds={"confirmed": "per-period"})) == ill.sum()
 
 
 def test_other_regions_show_that_a_years_total_is_not_a_running_one(read):

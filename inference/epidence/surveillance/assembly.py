@@ -143,8 +143,9 @@ class Assembly:
                 f"{self._where(row)}: with {dates[row]} the dates span over 100 years. Check its year."
                 ' If it is right, read at most 100 by their column of years or dates, as in --where "year=1930..2020".'
             )
-        stray = periods.stray(dates, None if self.column.one_row_a_case else self.part) if self.column.dated else None
-        if stray is not None:
+        if not self.column.dated or self.column.follows_cases:
+            return
+        if (stray := periods.stray(dates, None if self.column.one_row_a_case else self.part)) is not None:
             raise InputError(
                 f"{self._where(stray)}: {dates[stray]} is far from the dates around it.\n"
                 "Correct its year or month, or remove it if it does not belong to this series."

@@ -8,6 +8,7 @@ from epidence.errors import InputError, listing
 from epidence.surveillance import headers, partitions, vocabulary
 from epidence.surveillance.cells import is_number
 from epidence.surveillance.columns import Column
+from epidence.surveillance.dimensions import Dimension
 from epidence.surveillance.sorting import SortedTable
 
 _DIAGNOSIS = re.compile(
@@ -18,6 +19,10 @@ _STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|
 # A list of events, in which a death is a row of its own.
 _EVENTS = re.compile(r"^(infect|case|confirm)\w* ?/.*(death|dead|died)", re.IGNORECASE)
 _IS_CASE = re.compile("(is|lab|case)?confirmed(case)?|(is)?(cases?|ill|sick|infected)|casestatus")
+_NO_CASE = re.compile(
+    "([spnd]|na|unknown|missing)?$|inconclus|pend|discard|descart|exclu|omit|error|reject|ruled|delet|under|investig"
+    "|eninvest|eminvest|unclass|undeterm|presum|clinic|compatib|epi|contact|sospech|suspeit|provav|neg"
+)
 _YES, _NO = {"yes", "y", "true", "si", "sim", "oui", "1"}, {"no", "n", "false", "nao", "non", "0"}
 # The final classes of SINAN, Brazil's register: those of dengue (1 to 4 before 2014) and of
 # chikungunya, then discarded and inconclusive.
@@ -42,6 +47,8 @@ def confirmed(whole: Column, table: SortedTable) -> tuple[np.ndarray, list[str]]
         # A remark on a few people may speak of a confirmed case that they met.
         if good and min(len(name.split()) for name in good) > 4 and "" in present and np.mean(found.rows_of("")) > 0.5:
             continue
+        if any(map(vocabulary.says_confirmed, good)):
+            _check_rest(whole, found, good)
         if good:
             rows &= np.isin(found.codes, [found.names.index(name) for name in good])
             shown = listing(name or "blank" for name in good)
@@ -99,4 +106,18 @@ def _confirming(header: str, names: list[str]) -> list[str]:
             return [name for name in names if answers[name].startswith("posit")]
     good = [name for name in names if vocabulary.says_confirmed(name)]
     doubted = any(vocabulary.is_unconfirmed(name) or answers[name] in ("inconclusive", "notacase") for name in names)
-    return good if doubted else []
+    short = [name for name in names if answers[name] == "c" and {"s", "p"} & set(answers.values())]
+    return [*good, *short] if doubted or (short and _classifies(header, names)) else []
+
+
+def _check_rest(whole: Column, found: Dimension, good: list[str]) -> None:
+    """Beside the confirmed, a large class of no known meaning may be cases too."""
+    sizes = np.bincount(found.codes, minlength=len(found.names))
+    kept = sum(sizes[found.names.index(name)] for name in good)
+    rest = (name for name, size in zip(found.names, sizes, strict=True) if size > 0.1 * kept and name not in good)
+    if unknown := [name for name in rest if not (_doubts(name) or _NO_CASE.match(vocabulary.folded(name)))]:
+        own, both = "|".join(good), "|".join([*good, *unknown])
+        raise InputError(
+            f'{whole.label}: under "{found.header}", {listing(unknown)} may or may not be cases.\nTo count them with'
+            f' the confirmed, give --where "{found.header}={both}", and otherwise --where "{found.header}={own}".'
+        )

@@ -40,7 +40,8 @@ class Column:
     Records may have dates on which they were `reported`, and be known to be `restated` versions of one figure.
     Where rows share a date, their `contents` are equal if the figures of all their series are, and their
     `weeks` if a column gives them one number.
-    In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong.
+    In a line list, a record whose date is mistyped has NaT, and its cell says what is wrong. A series that
+    `follows_cases` there, as deaths do, has had its dates checked against theirs.
     """
 
     label: str
@@ -64,6 +65,7 @@ class Column:
     spare: tuple[str, ...] = ()
     like_deaths: tuple[str, ...] = ()
     one_row_a_case: bool = False
+    follows_cases: bool = False
     trials: Mapping[str, np.ndarray] = field(default_factory=dict)
     table: Table | None = None
     reported: np.ndarray | None = None

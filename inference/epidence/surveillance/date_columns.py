@@ -218,7 +218,9 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
         raise failure
     best = found[0]
     for other in found[1:]:
-        finer = other.days > 2 * best.days or (best.days == 1 < other.days)
+        shared = len(np.unique(other.dates[~np.isnat(other.dates) & ~np.isnat(best.dates)]))
+        # A second table beside the first may have more dates, but tells none of the first's rows apart.
+        finer = (shared if best.days > 4 else other.days) > 2 * best.days or (best.days == 1 < other.days)
         lag = (other.dates - best.dates).astype(int)[~np.isnat(other.dates) & ~np.isnat(best.dates)]
         step = periods.usual_step(best.dates)
         closes = step > 1 and len(other.when.positions) == 1 and len(lag) and np.mean(lag == step - 1) > 0.4

@@ -28,6 +28,8 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
     days = np.array(dates.values, dtype="datetime64[D]")
     lines, grid = table.fetch([*across, *others])
     filled = np.array([not all(map(is_missing, row)) for row in grid[:, :size]])
+    counted = [row for row in np.flatnonzero(filled)[-30:] if any(map(is_number, grid[row, :size]))]
+    filled[counted[-1] + 1 if counted else len(filled) :] = False  # footnotes
     if not filled.any():
         raise InputError(f"{table.label}: there are no figures under the dates. Check the file.")
     lines, grid = lines[filled], grid[filled]
@@ -36,9 +38,13 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
     described = [i for i in others if i != population and not vocabulary.is_remark(header[i])]
     figures = [i for i in described if headers.mostly(table, i, is_number)]
     unused = [i for i in figures if not vocabulary.is_code(header[i]) and vocabulary.place_rank(header[i]) is None]
+    # Where nothing else tells the rows apart, a first column of figures holds the codes of places.
+    coded = 0 if described == unused and unused[:1] == [0] and len(set(cells[0])) == len(lines) > 1 else None
+    unused = [i for i in unused if i != coded]
     found = {i: dimension(header[i], cells[i], i in figures) for i in described if i not in unused}
     label = naming_dimension(list(found.values()), request)
-    dimensions = _with_a_place(found, label, headers.role_position(table, request, "region"))
+    stated = headers.role_position(table, request, "region")
+    dimensions = _with_a_place(found, label, coded if stated is None else stated)
     rows = np.repeat(np.arange(len(lines)), size)
     whole = Column(
         table.label,

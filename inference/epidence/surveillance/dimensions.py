@@ -114,6 +114,8 @@ def dimension(header: str, cells: np.ndarray, figures: bool = False, dates: bool
         # Over figures, "Rivers State" is a region's own column and not a column of regions.
         named = not code and (not figures or len(vocabulary.words(header)) == 1)
         return made("place", "named" if named else "text" if code else standing, rank=rank)
+    if vocabulary.is_locality(header) and not vocabulary.is_level(header):
+        return made("place", standing)
     if vocabulary.is_source(header):
         return made("source", standing)
     if vocabulary.is_level(header):

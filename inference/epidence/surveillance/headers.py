@@ -165,7 +165,8 @@ def settle(choice: Choice, names: Mapping[int, str], request: Request, where: st
         needed = (
             request.wanted if set(request.wanted) & set(choice.series) else ("confirmed", "deaths", *request.wanted)
         )
-        if series in needed or not choice.series:
+        spared = series == "confirmed" and request.series and series not in request.wanted
+        if (series in needed and not spared) or not choice.series:
             shared = len({names[position] for position in positions}) < len(positions)
             by_number = f' Where headers repeat, give the number, as in --column {series}="column {positions[0] + 1}".'
             parts = f' If they are parts of it, give --column "{series}={"+".join(names[i] for i in positions)}".'

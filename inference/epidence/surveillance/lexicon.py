@@ -123,13 +123,19 @@ PLACES = (
         " borough comuna distrito"
     ),
 )
+# These add up to a wider place. But a list of people that has one is still read without a region.
+LOCALITIES = word_set(
+    "locality localidad localidade village parish suburb bezirk gemeinde gemeente kommun kommune okres powiat barrio"
+    " bairro neighborhood neighbourhood kabupaten kecamatan upazila subdistrict subcounty woreda chiefdom township"
+    " provincie provinsi wojewodztwo kraj fylke"
+)
 ANY_PLACE = word_set("entity location region regiao regione area zone place territory jurisdiction geography")
 CODES = word_set(
     "code codes id iso iso2 iso3 fips cod codigo codice who uid pcode abbreviation abbr geoid ibge nuts postcode zip"
     " zipcode zcta plz ubigeo kod"
 )
 SEXES = word_set("sex gender sexe sexo sesso geschlecht genero pohlavi geslacht")
-STRATA = SEXES | word_set("age ages edad idade eta alter altersgruppe agegroup vek leeftijd umur")
+STRATA = SEXES | word_set("age ages edad idade eta alter altersgruppe agegroup vek leeftijd umur etario etaria")
 VARIABLE = word_set("indicator variable series measure metric type status category indicateur indicador tipo kennzahl")
 SUBJECT = word_set("disease pathogen virus condition maladie enfermedad krankheit indicator variable metric measure")
 SOURCE = word_set("source sources fuente fonte quelle provider publisher agency")
@@ -139,7 +145,7 @@ REMARK = word_set(
 )
 VALUE = word_set(
     "value values count counts n nr number valeur valor valore wert anzahl nombre observation observed obs cantidad"
-    " num antal aantal pocet numeric"
+    " num antal aantal pocet numeric entries"
 )
 SUMS = TOTAL | word_set("all subtotal overall both average mean tous todos tutti alle ensemble somme suma soma")
 KNOWN = frozenset().union(

@@ -97,6 +97,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             whole = dataclasses.replace(whole, notes=listed[0].notes, findings=listed[0].findings)
         cells, dates = table.cells(position)[keep], dates[keep]
         faults = _faults(cells, dates, header[position])
+        for row in np.flatnonzero(_is_far(dates, timing.dates)):
+            faults[row], dates[row] = f'{dates[row]} under "{header[position]}" is far from all other dates', "NaT"
         rows, findings = cases & (~np.isnat(dates) | (faults != 1)), whole.findings
         if optional and (spoilt := rows & (faults != 1)).any():
             # The cases are not refused over a column that nobody asked for.
@@ -118,6 +120,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             found = dataclasses.replace(
                 whole, series=series, origin=origin, dates=dates, cells=faults, findings=findings, reported=None
             )
+            found = dataclasses.replace(found, follows_cases=True)
             columns.append(found.take(rows))
             unused = [i for i in unused if i != position]
     return _naming_unused(columns, table, unused)
@@ -186,6 +189,13 @@ def _event_dates(table: SortedTable, position: int, cases: Timing, optional: boo
         return np.full(len(cases.dates), "NaT", "datetime64[D]")
 
 
+def _is_far(events: np.ndarray, cases: np.ndarray) -> np.ndarray:
+    """The few events that lie over a year from any case, and so are mistyped. Between the cases they may be sparse."""
+    year = np.timedelta64(366, "D")
+    far = (events < np.nanmin(cases) - year) | (events > np.nanmax(cases) + year)
+    return far & (far.sum() <= max(1, (~np.isnat(events)).sum() / 50))
+
+
 def _faults(written: np.ndarray, dates: np.ndarray, header: str) -> np.ndarray:
     """Each row's cell: 1, or what is wrong with its date. That matters only if the row's region is chosen."""
     cells = np.ones(len(dates), dtype=object)
@@ -215,8 +225,8 @@ def _case_dates(table: SortedTable) -> Timing:
     def rank(when: When) -> int:
         name = table.header[when.positions[0]]
         preference = vocabulary.date_preference(name)
-        # Unless it is that of their week, a person's "end" is that of an exposure or an illness.
-        return 3 if preference < 0 and vocabulary.time_role(name) != "week" else preference
+        # A person's own day beats their week, and their "end" is that of an exposure or an illness.
+        return 3 if preference < 0 or vocabulary.time_role(name) == "week" else preference
 
     options = [w for w in table.options if len(w.positions) > 1 or date_columns.has_dates(table.table, w.positions[0])]
     options = sorted((when for when in options if rank(when) < 4), key=lambda when: rank(when) == 3)

@@ -83,6 +83,8 @@ def like_deaths(cases: np.ndarray, unused: dict[str, np.ndarray]) -> tuple[str, 
         own, whole = figures[both], ill[rows][both]
         if len(own) < 5 or not np.ptp(own) or not np.ptp(whole):
             continue
+        if ((np.diff(whole) == own[1:]) & (own[1:] > 0)).sum() > 0.8 * (own > 0).sum():
+            continue  # each period's cases
         if kinds.judge(own)[0] == "cumulative" != kinds.judge(whole)[0]:
             whole = whole.cumsum()
         # Deaths follow cases by up to a few weeks.

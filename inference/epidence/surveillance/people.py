@@ -58,13 +58,14 @@ def _counts_people(table: SortedTable, i: int) -> bool:
         return False
     if vocabulary.is_value(name):
         return True
-    if len(sample) < 0.5 * len(table.table.sample[:60]) and _is_numbered(table):
+    if len(sample) < 0.8 * len(table.table.sample[:60]) and _is_numbered(table):
         return False  # such as "related cases"
     if meaning and meaning.plain and meaning.series == "confirmed":
         return not all(text in ("0", "1") or not is_number(text) for text in distinct(table.cells(i))[1])
     if any(_BIRTH.search(vocabulary.folded(table.header[at])) for at in table.times):
         return False  # only a person has a date of birth
-    if is_answer(table, i) or not (meaning or vocabulary.mentions_value(name)):
+    tally = vocabulary.marker(name) == "cumulative"  # of the people so far
+    if is_answer(table, i) or not (meaning or (vocabulary.mentions_value(name) and not tally)):
         return False
     # A count is on every row, and most often 0 or 1. The number of whoever passed it on is neither.
     filled = len(sample) > 0.9 * len(table.table.sample[:60])

@@ -57,6 +57,7 @@ class Source:
         self.label = self.data_set.name if self.data_set else ", ".join(_label(item) for _, item in items)
         self.notes: list[str] = []
         self.columns: dict[str, Column] = {}
+        self._files: dict[str, str] = {}
         self.sheets = False
         seen: list[str] = []
         for series, item in items:
@@ -109,6 +110,8 @@ class Source:
             columns = list(by_sheet.values())
             if len(columns) > 1 and sheets.are_alike(columns):
                 columns = [sheets.joined(by_sheet, label)]
+            elif len(columns) > 1 and (daily := sheets.finest(by_sheet, self.request)):
+                columns = [daily]
             first, *others = [*([self.columns[name]] if name in self.columns else []), *columns]
             if others:
                 hint = f" It is on the sheets {listing(by_sheet)}." * (len(columns) > 1)
@@ -120,7 +123,7 @@ class Source:
                 spelt = self.data_set.spelt
                 places = (dataclasses.replace(d, names=list(map(spelt, d.names))) for d in first.dimensions)
                 first = dataclasses.replace(first, label=self.label, dimensions=tuple(places))
-            self.columns[name] = first
+            self.columns[name], self._files[name] = first, label
 
     def _ordered(self) -> list[Column]:
         order = sorted(self.columns, key=lambda name: ORDER.index(name) if name in ORDER else len(ORDER))
@@ -207,9 +210,15 @@ class Source:
             if self.data_set or not any(one.path and one.column.label == column.label for one in selections):
                 raise failure
             readings.append(f"{column.series}: there is none for {region}")
+        divided = [
+            one.column.series for one in selections if one.path and regions.region_names(one.whole or one.column)
+        ]
         for column in (one.column for one in selections if chosen and not one.path and not one.listed):
             if any(one.path and one.column.label == column.label for one in selections):
                 readings.append(f"{column.series}: there is none for {region}")
+                selections = [one for one in selections if one.column is not column]
+            elif any(self._files[name] == self._files[column.series] for name in divided):
+                findings.append(f"{column.series} is not read, as {column.label} does not give {region}'s own.")
                 selections = [one for one in selections if one.column is not column]
             elif not regions.has_regions(column) and any(one.path for one in selections):
                 findings.append(f"{column.series} in {column.label} has no regions, and is taken to be {region}'s.")

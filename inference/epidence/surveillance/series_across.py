@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epidence.errors import InputError
 from epidence.surveillance import headers, lookalikes, partitions, unnamed, vocabulary
 from epidence.surveillance.columns import Column, Variant
 from epidence.surveillance.compound_headers import Compound, compounds
@@ -128,8 +129,13 @@ class SeriesAcross:
         if figures.series and len({*chosen, *families}) == 1:
             chosen = dict(zip([figures.series], chosen.values(), strict=False))
             families = dict(zip([figures.series], families.values(), strict=False))
-        if not families and not figures.placed and "confirmed" in chosen and "confirmed" not in self.request.columns:
-            families = self._places_of(chosen)
+        main = "confirmed" if len(chosen) != 1 else next(iter(chosen))
+        if (
+            not families
+            and not figures.placed
+            and main in set(chosen) & set(vocabulary.COUNTS) - set(self.request.columns)
+        ):
+            families = self._places_of(main, chosen)
         return chosen, families
 
     def _misnamed(self, chosen: dict[str, Chosen]) -> list[str]:
@@ -147,32 +153,39 @@ class SeriesAcross:
         return [name for name in names if vocabulary.event(name) == "deaths" and not vocabulary.is_countable(name)]
 
     def _sparse(self, chosen: dict[str, Chosen]) -> list[str]:
-        """A finding on each column that won by its name, though it is mostly blank and another of its series is not."""
+        """A finding on each column that won by its name, though it is mostly blank and another of its series is not.
+
+        For the cases, that is an error.
+        """
 
         def filled(position: int) -> float:
             cells = self.table.cells(position)
             return float(np.isfinite(whole_numbers(cells[:: len(cells) // 2000 + 1])).mean())
 
-        return [
-            f'CHECK {series}: "{self.header[found.position]}" is mostly blank, and "{self.header[other]}" is not.'
-            f' If you mean that, give --column {series}="{self.header[other]}".'
-            for series, found in chosen.items()
-            if series not in self.request.columns
-            for other in [i for i, own in found.others if own.plain and own.marker in ("", found.marker)][:1]
-            if filled(other) > 2 * filled(found.position)
-        ]
+        findings = []
+        for series, found in chosen.items():
+            others = [i for i, own in found.others if own.plain and own.marker in ("", found.marker)]
+            if series in self.request.columns or not others or filled(others[0]) <= 2 * filled(found.position):
+                continue
+            own, other = self.header[found.position], self.header[others[0]]
+            doubt = f'"{own}" is mostly blank, and "{other}" is not.'
+            hint = f'If you mean that, give --column {series}="{other}".'
+            if series == "confirmed" and filled(found.position):
+                raise InputError(f'{self.table.table.label}: {doubt}\n{hint} Otherwise give --column {series}="{own}".')
+            findings.append(f"CHECK {series}: {doubt} {hint}")
+        return findings
 
-    def _places_of(self, chosen: dict[str, Chosen]) -> Families:
-        """Columns of no known name that add up to the cases are the cases of places."""
+    def _places_of(self, series: str, chosen: dict[str, Chosen]) -> Families:
+        """Columns of no known name that add up to a series are those of its places."""
         own = {found.position for found in chosen.values()}
         parts = [i for i in self.figures.names if i not in {*own, *self.figures.rates} and self.figures.may_count(i)]
         parts = [
             i for i in parts if not vocabulary.series_meaning(self.header[i]) and not vocabulary.marker(self.header[i])
         ]
-        if not unnamed.add_up_to(self.table, parts, chosen["confirmed"].position):
+        if not unnamed.add_up_to(self.table, parts, chosen[series].position):
             return {}
-        meaning = vocabulary.Meaning("confirmed", "", True)
-        return {"confirmed": {key_of(self.header[i]): Compound(i, self.header[i], "", meaning) for i in parts}}
+        meaning = vocabulary.Meaning(series, "", True)
+        return {series: {key_of(self.header[i]): Compound(i, self.header[i], "", meaning) for i in parts}}
 
     def _families(self) -> Families:
         """For each series that has columns for single places, those columns by place."""
@@ -240,7 +253,7 @@ def _is_other_series(split: Compound, splits: list[Compound], header: Sequence[s
     """Alone, "ingresos_uci" is admissions to intensive care, and not those of a place called UCI."""
     own = vocabulary.series_meaning(header[split.position])
     alone = sum(other.template == split.template for other in splits) == 1
-    return alone and bool(own and own.series == "icu" != split.meaning.series)
+    return alone and bool(own and own.series in ("icu", "active") and own.series != split.meaning.series)
 
 
 def _is_steady(sample: list[str]) -> bool:

@@ -1,12 +1,18 @@
-"""Workbooks with a sheet a region or a sheet a year, each laid out like the others."""
+"""Workbooks that hold one series on several sheets: a sheet a region or a year, or the same figures again."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from epidence.errors import InputError, listing
+from epidence.surveillance import periods, regions
+from epidence.surveillance.assembly import Assembly
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import SHEET, Dimension, names_in
+from epidence.surveillance.request import Request
+from epidence.surveillance.sums import Learnt
 
 
 def are_alike(columns: Sequence[Column]) -> bool:
@@ -41,3 +47,24 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
     records |= {"label": label, "dimensions": (*dimensions, sheet), "variants": (), "table": None, "contents": None}
     records["weeks"] = None
     return dataclasses.replace(columns[0], **records)
+
+
+def finest(sheets: Mapping[str, Column], request: Request) -> Column | None:
+    """Of sheets that hold one series by days and by weeks, the daily one, if their sums show them to be the same."""
+    steps = {name: periods.usual_step(column.dates) for name, column in sheets.items()}
+    least, *others = sorted(steps, key=steps.__getitem__)
+    if not 0 < steps[least] < steps[others[0]] or not request.measure(sheets[least].series).is_count:
+        return None
+    own, *sums = (_sum(sheets[name], request) for name in (least, *others))
+    if not abs(own - max((total for total in sums if total > 0), default=np.nan)) <= 0.02 * own:
+        return None
+    note = f'{sheets[least].series}: the sheet "{least}" is read, as {listing(others)} hold the same by longer periods'
+    return dataclasses.replace(sheets[least], notes=(*sheets[least].notes, note))
+
+
+def _sum(column: Column, request: Request) -> float:
+    with contextlib.suppress(InputError):
+        assembly = Assembly(regions.select(column, regions.EVERYWHERE), [column.cells], request)
+        if not assembly.empty and not column.one_row_a_case and (kind := assembly.kind([])[0]) != "level":
+            return float(assembly.series(kind, None, Learnt())[0].max())
+    return np.nan

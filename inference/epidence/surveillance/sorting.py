@@ -63,7 +63,7 @@ class SortedTable:
     def _sort(self, i: int) -> None:
         name, sample = self.header[i], self.sample(i)
         figures = self.has_figures(i)
-        if vocabulary.is_population(name) and figures and self.population is None:
+        if (vocabulary.is_population(name) or self._is_size(name, sample)) and figures and self.population is None:
             self.population = i
         elif (figures and self.coded and re.fullmatch("[A-Z]{2,3}", name)) or date_columns.counts_by_date(
             self.table, i
@@ -88,6 +88,10 @@ class SortedTable:
             self.labels.append(i)
         else:
             self.numeric.append(i)
+
+    def _is_size(self, name: str, sample: list[str]) -> bool:
+        """Modellers call the population N. As a count of cases, it would vary."""
+        return name == "N" and len(sample) > 9 and len(set(sample)) == 1 and len(sample[0]) > 2 and len(self.header) > 2
 
     def _repeats_date(self, i: int) -> bool:
         """Whether a column under a letter or two, such as "Y", is on every row a part of that row's date."""

@@ -14,7 +14,9 @@ _UNKNOWN = re.compile(
     r"|na|nc|unk(nown?)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u|ignorado"
     r"|sin(informacion|datos?)(ignorado)?|naoinformado"
 )
-_AGE_WORDS = re.compile(r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b")
+_AGE_WORDS = re.compile(
+    r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre|de)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b"
+)
 _WHOLE = re.compile(r"\d{1,9}\.0+|\d\.\d+e\+\d\d")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -36,10 +38,12 @@ def band(name: str) -> tuple[float, float] | None:
     if match := re.fullmatch(r"([\[(])(\d{1,3}), ?(\d{1,3}|inf|\+)([\])])", text):  # as R cuts ages
         upper = int(match[3]) - (match[4] == ")") if match[3].isdecimal() else math.inf
         return int(match[2]) + (match[1] == "("), upper if upper < 110 else math.inf
-    if match := re.fullmatch(r"(?:<|under|less than) ?(\d{1,3})", text):
+    if match := re.fullmatch(r"(?:<|under|less than|menor(?:es)?|moins) *(\d{1,3})", text):
         return 0, int(match[1]) - 1
     if match := re.fullmatch(
-        r"(\d{1,3}) ?(?:\+|plus|(?:and|or) +(?:over|older|above))|(?:>=?|≥|over) ?(\d{1,3})", text
+        r"(\d{1,3}) ?(?:\+|plus|(?:and|or|y|e|et) +(?:over|older|above|más|mas|mais|plus))"
+        r"|(?:>=?|≥|over|mayor(?:es)?) *(\d{1,3})",
+        text,
     ):
         return int(match[1] or match[2]), math.inf
     return None

@@ -159,7 +159,7 @@ def _delimited(text: str, path: Path) -> Table:
     def rows(separator: str) -> Iterator[Row]:
         lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(encoded), encoding="utf-8", newline="")
         if separator == " ":
-            lines = (line.strip() + "\n" for line in lines)
+            lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
         line = 1
         try:
@@ -190,7 +190,8 @@ def _delimited(text: str, path: Path) -> Table:
     if len(top) > 1 and len({line.count(";") for line in top}) == 1 and top[0].count(";") > 1 and "," not in top[0]:
         present = [separator for separator in present if separator != ","]  # its commas are decimal ones
     separator = max(present, key=merit, default=",")
-    if not merit(separator)[1] and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
+    loose = not merit(separator)[1] or (separator == "\t" and merit(separator)[0] < 2)  # a header typed with spaces
+    if loose and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
         separator = " "
     return dataclasses.replace(_from_rows(lambda: rows(separator), label, [path.name], "line"), separator=separator)
 

@@ -43,6 +43,8 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
         if full and not (broken or _starts_again(chosen)):
             if variant.plain and variant.marker == "new" and column.series in ("confirmed", "deaths"):
                 chosen.findings += _disagreement(chosen, variant)
+            if variant.plain and _goes_on(chosen, variant):
+                return _longer(chosen, dataclasses.replace(selection, column=other))
             break
         with contextlib.suppress(InputError):
             rival = Assembly(dataclasses.replace(selection, column=other), context, request)
@@ -65,6 +67,30 @@ def _is_everyones(selection: Selection, rival: str) -> bool:
     days = pd.DataFrame({"own": whole_numbers(whole.cells), "other": whole_numbers(cells)}).groupby(whole.dates)
     telling = (days["other"].nunique() > 1) & (days["own"].count() > 1) & (days["own"].max() > 0)
     return bool(telling.sum() >= 5 and (days["own"].nunique()[telling] == 1).all())
+
+
+def _goes_on(totals: Assembly, daily: Variant) -> bool:
+    """Whether new counts are still given for a week or more after a running total's last figure."""
+    column = totals.selection.column
+    later = column.dates > totals.largest.last_valid_index()
+    return len(np.unique(column.dates[later][whole_numbers(daily.cells[later]) > 0])) >= 7
+
+
+def _longer(totals: Assembly, daily: Selection) -> Assembly:
+    """The new counts if they add up to the total for as long as it lasts, and otherwise the total, with a finding."""
+    name, own, other = totals.name, totals.column.origin, daily.column.origin
+    figures = totals.largest.dropna()
+    with contextlib.suppress(InputError):
+        counts = Assembly(daily, totals.context, totals.request)
+        if abs(counts.largest.loc[: figures.index[-1]].sum() - figures.iloc[-1]) <= 0.001 * figures.iloc[-1]:
+            counts.marker = "new"
+            counts.notes.append(f"{name}: {own} is not used, as {other} adds up to it and goes on for longer")
+            return counts
+    totals.findings.append(
+        f"CHECK {name}: {own} ends on {figures.index[-1].date()}, and {other} goes on."
+        f" For the latter, give --column {name}={other}."
+    )
+    return totals
 
 
 def _disagreement(totals: Assembly, daily: Variant) -> list[str]:
@@ -102,7 +128,7 @@ def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -
     one, other = chosen.largest.dropna(), rival.largest.dropna()
     if running and _starts_again(chosen):  # a total for the year to date
         whole = len(other) >= len(one) and other.loc[: one.index[0]].sum() >= one.iloc[0]
-        return whole and _runs_up(chosen, rival) and other.sum() > 1.05 * one.iloc[-1]
+        return whole and _runs_up(chosen, rival) and other.loc[: one.index[-1]].sum() > 1.05 * one.iloc[-1]
     if running:  # a total that is seldom filled in, beside the daily counts that add up to it
         sums = other.cumsum().reindex(one.index)
         return len(other) > 2 * len(one) and (len(one) == 1 or np.mean(sums == one) > 0.8)
@@ -110,8 +136,9 @@ def _holds_more(rival: Assembly, chosen: Assembly, plain: bool, running: bool) -
 
 
 def _starts_again(totals: Assembly) -> bool:
+    """Whether a total falls far, and is not back with the next report as it is after a slip."""
     figures = totals.largest.dropna()
-    return bool((figures < 0.3 * figures.shift()).any())
+    return bool(((figures < 0.3 * figures.shift()) & ~(figures.shift(-1) >= figures.shift())).any())
 
 
 def _runs_up(totals: Assembly, counts: Assembly) -> bool:

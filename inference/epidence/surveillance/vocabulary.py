@@ -25,6 +25,7 @@ from epidence.surveillance.lexicon import (
     KNOWN,
     LEVEL,
     LOAD,
+    LOCALITIES,
     MONTH,
     NEW,
     NOT_A_COUNT,
@@ -73,6 +74,7 @@ _PREFIXED = re.compile(
     r"\bnb?(?=(cases?|deaths?|conf|hosp|tests?|dead)\b)|\b(?i:(total|nb|nbre)(?=cas\b)|dt(?=death|hosp|onset|disch))"
     r"|\b(?i:deaths?|cases)(?=\d{4})"
 )
+_ICD = re.compile(r"\([A-Z]\d\d[^()]{0,40}\)")
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
 # Words of a series that are also parts of places' names: Alta Verapaz, Fall River, a hospital, the capital DC.
@@ -132,7 +134,8 @@ class Meaning:
 
 
 def _phrase(text: str) -> str:
-    name = " ".join(terms(text))
+    name = " ".join(terms(_ICD.sub("", text)))
+    name = name.removeprefix("all ") if diseases(text) and "cause" not in name else name
     name = re.sub(r"\b(per|par|por|pro) (day|week|month|jour|semaine|dia|semana|tag|woche)\b", "new", name)
     name = re.sub(r"\b(this|current) week\b|\b(in )?(the )?(last )?24 ?(h|hours|hrs)\b|\bprevious day\b", "new", name)
     name = re.sub(r"\bby (\w+ ){1,2}date\b|\bby date of \w+|\b(with)?in \d+ days( of (a )?positive test)?", "", name)
@@ -346,6 +349,10 @@ def is_any_place(text: str) -> bool:
     return not set(terms(text)) & (frozenset().union(*PLACES) - ANY_PLACE)
 
 
+def is_locality(text: str) -> bool:
+    return bool(set(terms(text)) & LOCALITIES)
+
+
 def is_residence(text: str) -> bool:
     return any(word == "res" or word.startswith(("resi", "wohn")) for word in (*words(text), *terms(text)))
 
@@ -406,7 +413,9 @@ def is_age(text: str) -> bool:
 
 def is_elsewhere(text: str) -> bool:
     """A place that a person came from or visited, and not the one whose case they are."""
-    return bool(re.search("expos|travel|trip|visit|origi|birth|nationality|infec|acqui|import|viaje", folded(text)))
+    return bool(
+        re.search("expos|travel|trip|visit|origi|birth|nationality|infec|acqui|import|work|school", folded(text))
+    )
 
 
 def is_outcome(text: str) -> bool:

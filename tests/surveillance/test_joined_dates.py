@@ -1,0 +1,81 @@
+"""Dates that are spread over columns, or packed into one number."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epidence
+from epidence import InputError
+from surveillance.made_up import DAYS, A, B, last
+
+MONDAYS = pd.date_range("2019-11-04", periods=70, freq="7D")
+ISO, CASES = MONDAYS.isocalendar().reset_index(drop=True), np.resize(A, 70)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"year": ISO.year % 100, "week": ISO.week},
+        {"year": MONDAYS.year, "week": ISO.week},
+        {"year": (MONDAYS + pd.Timedelta(days=6)).year, "week": ISO.week},
+        {"datum": 100 * ISO.year + ISO.week},
+        {"date": [f"{year}-{week:02}" for year, week in zip(ISO.year, ISO.week, strict=True)]},
+        {"Ano do 1º sintoma": ISO.year, "week": ISO.week},
+    ],
+)
+def test_weeks_fall_where_the_calendar_has_them(read, columns):
+    table = read(columns | {"cases": CASES})
+    assert table["date"].tolist() == list(MONDAYS + pd.Timedelta(days=6))
+    assert table["confirmed"].tolist() == CASES.cumsum().tolist()
+
+
+def test_six_figures_that_stay_under_13_are_months(read):
+    assert read({"date": [202011, 202012, 202101], "new cases": 1})["date"].iloc[-1].date() == dt.date(2021, 1, 31)
+
+
+@pytest.mark.parametrize(("name", "day"), [("dengue_peru.csv", "Saturday"), ("dengue_france.csv", "Sunday")])
+def test_the_americas_count_weeks_from_sunday(read, name, day):
+    assert set(read({"year": 2022, "week": range(1, 31), "cases": A}, name=name)["date"].dt.day_name()) == {day}
+
+
+def test_numbered_years_are_never_folded_into_one(read):
+    blocks = [
+        {"year": year, "week": range(1, size), "cases": A[1:size]} for year, size in enumerate([9, 14, 20, 30], 1)
+    ]
+    with pytest.raises(InputError, match='"year"'):
+        read(*blocks)
+
+
+def test_a_dates_own_year_and_month_are_no_counts(read):
+    assert last(read({"Dt": DAYS.repeat(2), "Y": 2022, "M": DAYS.month.repeat(2), "Age": 7})) == 60
+
+
+def test_a_longer_table_beside_the_first_does_not_date_it(read):
+    weeks = {"end": [*MONDAYS[:30].date, *[""] * 60], "cases": [*A, *[""] * 60]}
+    table = read(weeks | {"epi_date": pd.date_range("2019-11-04", periods=90)})
+    assert table["date"].iloc[-1] == MONDAYS[29]
+
+
+def test_one_undated_row_in_a_full_calendar_is_for_unknown_dates(read):
+    table = read({"date": [*DAYS.date[:9], "", *DAYS.date[9:]], "cases": [*B[:9], 5, *B[9:]]})
+    assert (last(table), "1 row(s) have no date" in table.attrs["findings"][0]) == (B.sum(), True)
+
+
+@pytest.mark.parametrize(
+    ("table", "total"),
+    [
+        (
+            '"Ano Diagnóstico";"Jan";"Fev";"Mar";"Abr";"Mai";"Jun";"Total"\n2015;9;2;7;1;8;3;30\n2016;1;9;1;8;0;1;20',
+            50,
+        ),
+        ('"Município";"2015";"2016";"2017";"2018";"Total"\n"354850 Santos";9;2;7;1;19\n"Total";9;2;7;1;19', 19),
+    ],
+)
+def test_tabnet_tables_are_read_between_their_titles_and_notes(write, table, total):
+    notes = (
+        "Fonte: Ministério da Saúde\nNotas:\nPara tabular, selecione a linha; depois a coluna\nDados sujeitos a revisão"
+    )
+    path = write("tabnet.csv", f"Casos confirmados por Ano\nPeríodo:2015-2018\n{table}\n{notes}\n")
+    assert last(epidence.read_data(path)) == total
