@@ -123,7 +123,7 @@ def test_weeks_whose_ends_are_mistyped_are_dated_by_their_starts(read):
 
 
 def test_small_fractions_are_not_rounded_to_counts(read):
-    with pytest.raises(InputError, match="as rates are"):
+    with pytest.raises(InputError, match="as rates do"):
         read({"date": DAYS, "incidence": A / 101})
 
 

@@ -56,7 +56,11 @@ def case_findings(counts: Counts, assemblies: list[Assembly], request: Request) 
             raise InputError(f"{cases.label}: some cases are missing if {doubt}\nIf all are in {_choice(rivals)}{keep}")
         return [f"CHECK THE CASES: {doubt}"]
     if not cases.one_row_a_case and (end := _early_end(counts)):
-        return [f"CHECK THE CASES: {cases.origin} ends on {end}, long before the deaths. Later ones may be elsewhere."]
+        doubt = f"{cases.origin} ends on {end}, long before the deaths."
+        if spare and counts.frame["confirmed"].max() < counts.frame["deaths"].max():
+            keep = f' To keep it, give --column confirmed="{cases.name}".' * bool(cases.name)
+            raise InputError(f"{cases.label}: {doubt}\nIf the cases are in {_choice(spare)}{keep}")
+        return [f"CHECK THE CASES: {doubt} Later ones may be elsewhere."]
     if _seem_a_level(counts, cases) and "confirmed" not in request.kinds:
         doubt = "is smoother than counts are, and the other series are running totals."
         level = f'If it is those who are ill at the time, give --column active="{cases.name}".'

@@ -70,6 +70,7 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
     figures = sorted(int(match[1]) for text in texts if (match := COUNTER.fullmatch(text)))
     middle = figures[len(figures) // 2] if figures else None
     monthly = any(month_end(text) and "Q" not in text for text in texts)
+    fractional = any(re.fullmatch(r"\d{4}\.\d*[1-9]\d*", text) for text in texts)
     packed = not weekly and middle is not None and 160_000 < middle < 220_000  # 202009
     if middle is None or packed or (monthly and 1800 < middle < 2100):
 
@@ -77,8 +78,11 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
             return None if monthly and is_year_or_quarter(text) else month_end(text, bare=packed or role == "month")
 
         found.append(("months, each dated on its last day", month, True))
-    elif role not in ("day", "week") and (1600 if role == "year" else 1800) < figures[0] <= figures[-1] < 2100:
-        if any(re.fullmatch(r"\d{4}\.\d*[1-9]\d*", text) for text in texts):
+    elif (
+        role not in ("day", "week")
+        and (1600 if role == "year" or fractional else 1800) < figures[0] <= figures[-1] < 2100
+    ):
+        if fractional:
             found.append(("years with a fraction", decimal_year, True))
         else:
             found.append(("years, each dated on its last day", year_end, True))

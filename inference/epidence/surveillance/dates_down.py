@@ -55,7 +55,7 @@ class DatesDown:
         """The one series of a table in which no header and no cell names one."""
         table, figures, counts = self.table, self.figures, self.figures.counts
         subjects = [d for d in table.dimensions if d.role == "subject" and not vocabulary.is_disease(d.header)]
-        subjects = [d for d in subjects if not all(map(units.is_count, d.present))]
+        subjects = [d for d in subjects if not all(units.is_count(n) or vocabulary.is_whole(n) for n in d.present)]
         # EpiEstim calls its one column of incidence "I".
         single = values or (counts if len(counts) == 1 and (figures.series or self.header[counts[0]] == "I") else [])
         if not single and not subjects and (lone := unnamed.lone_count(table, counts, figures.rates)) is not None:
@@ -92,7 +92,8 @@ class DatesDown:
             hint = f'Say which is which, as in --column confirmed="{likely[0]}"'
             hint += f"; the columns of figures are {listing(likely, 12)}" * (len(likely) > 1)
         elif suspected:
-            hint = f'It has no confirmed cases. To read the suspected ones, give --column suspected="{suspected[0]}"'
+            series = vocabulary.event(suspected[0]) or "suspected"
+            hint = f'It has nothing confirmed. To read what is suspected, give --column {series}="{suspected[0]}"'
         else:
             hint = "None seems to hold counts of cases. If one holds a series, name it with --column SERIES=NAME"
         varying = [d for d in self.table.dimensions if d.role in ("subject", "source") and len(d.present) > 1]

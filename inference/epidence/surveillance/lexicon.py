@@ -88,7 +88,7 @@ NOT_A_COUNT = word_set(
     " expected estimated predicted lower upper doses vaccinated vaccinations contacts incomplete"
     " porcentaje porcentagem percentual pourcentage percentuale prozent anteil promedio moyenne quantile horizon max"
     " thousands millions 000s rainfall precipitation temperature temp humidity tmax tmin tavg"
-    " capacity vacant leitos camas lits betten ocupacao ocupacion"
+    " net capacity vacant leitos camas lits betten ocupacao ocupacion"
 )
 DATE = word_set(
     "date dates datum fecha data daterep timestamp datetime time dt meldedatum refdatum berichtsdatum tanggal"

@@ -15,7 +15,7 @@ _MOST_ROWS, _MOST_ALIKE = 5000, 3
 _DEADLY = re.compile("mort|dea[dt]|letal|fatal")
 _OTHER = re.compile(
     r"vacc|vacun|dose|visit|provider|patient|\b(sites?|labs?|ages?|births?|[ab]|\d+)\b|rain|precip|temp|humid|lag|vent"
-    r"|\b(inc\d*|nivel|level|pos|up|low|min|est|results?|outbreaks?|districts|states|regions|countries)\b|sequenc"
+    r"|\b(inc\d*|nivel|level|pos|up|low|min|est|results?|outbreaks?|clusters?|adj|districts|states|regions|countries)\b|sequenc"
 )
 
 

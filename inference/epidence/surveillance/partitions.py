@@ -17,6 +17,7 @@ _FAMILIES = [
         "mild|moderate|(non)?severe|critical|asymptomatic",
         "(non)?sentinel",
         "primary|secondary",
+        "infants?|child(ren)?|adolescents?|adults?|elderly",
         "urban[oa]?|rural|(peri|semi|sub)urban",
         "(extra)?pulmonary",
         "denv?[1-4]",

@@ -11,7 +11,7 @@ _SEXES = re.compile(
     r"|weiblich|maschi|femmine|boys|girls|[男女]性?"
 )
 _UNKNOWN = re.compile(
-    r"|na|nc|unk(nown?)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u|ignorado"
+    r"|na|nc|unk(nown?)?(sex|gender|age)?|unbekannt|other|missing|inconnu|desconocido|not(stated|known|reported)|u|ignorado"
     r"|sin(informacion|datos?)(ignorado)?|naoinformado"
 )
 _AGE_WORDS = re.compile(

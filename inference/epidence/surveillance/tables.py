@@ -155,6 +155,8 @@ def _delimited(text: str, path: Path) -> Table:
         raise InputError(f"{label}: this is a web page, PDF or JSON, not a table. Download the raw CSV or Excel file.")
     if text.count("\n") > MAX_ROWS:
         raise _too_large(label, f"{MAX_ROWS:,} rows")
+    if _is_wrapped(text):
+        return _delimited("\n".join(line.strip()[1:-1].replace('""', '"') for line in text.splitlines()), path)
 
     def rows(separator: str) -> Iterator[Row]:
         lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(encoded), encoding="utf-8", newline="")
@@ -194,6 +196,12 @@ def _delimited(text: str, path: Path) -> Table:
     if loose and merit(" ")[0] > 3 and not looks_like_date(text.strip().rsplit("\n", 1)[-1]):
         separator = " "
     return dataclasses.replace(_from_rows(lambda: rows(separator), label, [path.name], "line"), separator=separator)
+
+
+def _is_wrapped(text: str) -> bool:
+    """Whether each line is one quoted cell, as when a spreadsheet has opened the file with the wrong separator."""
+    top = [line.strip() for line in text[:20_000].splitlines()[:20] if line.strip()]
+    return len(top) > 2 and all(re.fullmatch(r'"([^"]|"")*"', line) and "," in line for line in top[:-1])
 
 
 def _has_rows(cell: str, separator: str) -> bool:

@@ -183,15 +183,17 @@ def rolling(assembly: Assembly) -> str:
 
 
 def rates(assembly: Assembly) -> str:
-    """Why a column that nobody named cannot be counts, if its figures are small fractions that rounding would ruin."""
+    """Why a column that nobody named cannot be counts, if it has fractions and is small or an incidence."""
     if isinstance(assembly, Measurement) or assembly.name in (*assembly.request.columns, *assembly.request.kinds):
         return ""
     figures = np.abs(assembly.written[np.abs(assembly.written) > 0])
-    if len(figures) < 5 or np.mean(figures % 1 > 0) < 0.7 or np.quantile(figures, 0.9) > 5:
+    name = assembly.column.name
+    incidence = vocabulary.is_incidence(name) and vocabulary.diseases(name)  # "ILI incidence" is per 100,000
+    if len(figures) < 5 or np.mean(figures % 1 > 0) < 0.7 or (np.quantile(figures, 0.9) > 5 and not incidence):
         return ""
     kind = "level" if assembly.name in vocabulary.LEVELS else "per-period"
     return (
-        f"{assembly.name} is not read from {assembly.column.origin}, whose figures are small fractions, as rates are."
+        f"{assembly.name} is not read from {assembly.column.origin}, whose figures have fractions, as rates do."
         f" To round them to counts, give --kind {assembly.name}={kind}."
     )
 

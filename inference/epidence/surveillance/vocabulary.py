@@ -60,7 +60,7 @@ type Kind = Literal["cumulative", "per-period", "level"]
 _BARE_CASES = re.compile(
     "(n|num|new|daily|weekly|total|cum)?(pos|ill|onsets?|reports|reported|notified|notificad[oa]s|affected|covid(19)?"
     "|diagnos(ed|es)|detected|illnesses|attacks)"
-    "|positif|newreport|allinf|infall"
+    "|pcr(pos(itives?)?)|positif|newreport|allinf|infall"
 )
 _NUMBERED_LEVEL = re.compile(r"(?:administrative|admin)?(?:area|region)?level([123])(?:name|region)?")
 _MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]{1,6}/?>|[\ud800-\udc7f\udd00-\udfff]")
