@@ -79,3 +79,14 @@ def test_tabnet_tables_are_read_between_their_titles_and_notes(write, table, tot
     )
     path = write("tabnet.csv", f"Casos confirmados por Ano\nPeríodo:2015-2018\n{table}\n{notes}\n")
     assert last(epidence.read_data(path)) == total
+
+
+def test_two_years_that_come_again_for_each_region_are_years(read):
+    blocks = ({"zz": ISO.year[:40], "week": ISO.week[:40], "region": name, "cases": CASES[:40]} for name in "abc")
+    assert read(*blocks, region="b")["date"].tolist() == list(MONDAYS[:40] + pd.Timedelta(days=6))
+
+
+def test_a_few_slips_do_not_hide_that_dates_begin_their_weeks(read):
+    days = MONDAYS.where(np.arange(70) != 9, MONDAYS + pd.Timedelta(days=1))
+    table = read({"week": range(1, 71), "isoweek": MONDAYS.strftime("%G-W%V-1"), "date": days, "cases": CASES})
+    assert table["date"].iloc[-1] == MONDAYS[-1] + pd.Timedelta(days=6)

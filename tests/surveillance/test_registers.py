@@ -187,3 +187,20 @@ def test_deaths_may_be_years_apart_but_not_years_from_every_case(read):
     assert last(read(CASES | {"onset": onsets, "death": deaths}), "deaths") == 8
     with pytest.raises(InputError, match='line 3: 2081-05-01 under "death" is far'):
         read(CASES | {"onset": TEXT, "death": np.where(ROWS == 1, "2081-05-01", TEXT)})
+
+
+def test_dashes_are_no_date_and_neither_origin_nor_health_is_a_wider_place(read):
+    columns = {
+        "Fecha de notificación": TEXT,
+        "Departamento": np.where(ROWS < 12, "Ash", "Birch"),
+        "Estado": np.where(ROWS % 6, "Leve", "Fallecido"),
+        "País de procedencia": np.where(ROWS % 2, "Perú", "Italia"),
+        "Fecha de muerte": np.where(ROWS % 6, "-   -", TEXT),
+    }
+    table = read(CASES | columns, region="Ash")
+    assert (last(table), last(table, "deaths")) == (12, 2)
+
+
+def test_coordinates_are_no_counts(read):
+    points = {"centre X": 120 + RANDOM.random(60), "centre Y": 23 + RANDOM.random(60)}
+    assert last(read(points | {"發病日": np.sort(RANDOM.choice(TEXT, 60))})) == 60

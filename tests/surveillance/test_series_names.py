@@ -147,3 +147,8 @@ def test_covid_among_other_illnesses_is_not_chosen_unasked(read):
     with pytest.raises(InputError, match="RSV"):
         read(*blocks)
     assert last(read(*blocks, region="RSV")) == B.sum()
+
+
+def test_once_a_disease_is_chosen_anothers_columns_are_not_read(read):
+    table = read({"date": DAYS, "flu_hosp": A, "covid_hosp": B}, columns={"admissions": "flu_hosp"})
+    assert (list(table), last(table, "admissions")) == (["date", "admissions"], A.sum())

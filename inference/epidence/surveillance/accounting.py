@@ -118,6 +118,9 @@ def _which(column: Column, dimensions: list[Dimension]) -> InputError:
         if found.header == SHEET:
             lines.append(f'It is on the sheets {listing(found.present)}: choose with --sheet "{found.present[0]}".')
             continue
+        if not found.header:
+            lines.append(f"A column without a header has {listing(found.present, 8)}: give it one, to choose by it.")
+            continue
         counts = np.bincount(found.codes[rows], minlength=len(found.names))
         code = max(np.flatnonzero(counts).tolist(), key=lambda code: (*_merit(found.names[code]), counts[code]))
         rows &= found.codes == code

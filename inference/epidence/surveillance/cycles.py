@@ -68,9 +68,10 @@ def _unit(cells: np.ndarray) -> str:
     runs = figures[np.diff(figures, prepend=-1) != 0]
     # Counts go up and down at random. A calendar goes one step at a time, but for where it starts again.
     steps = np.diff(runs)
-    if len(steps) and max(np.mean(steps == 1), np.mean(steps == -1)) < (0.8 if figures.max() < 1800 else 0.6):
-        return ""
     least, most = figures.min(), figures.max()
+    again = least >= 1800 and most - least == 1 and len(figures) > 4 * len(runs)  # two years, for each region in turn
+    if len(steps) and not again and max(np.mean(steps == 1), np.mean(steps == -1)) < (0.8 if most < 1800 else 0.6):
+        return ""
     if 1800 <= least <= most < 2100:
         return "year" if len(runs) > 1 or least > 1990 else ""
     prefix = "year " * bool(least > 180_000)

@@ -272,13 +272,16 @@ def _may_matter(table: Table, when: When, cells: Cells) -> bool:
 
 
 def week_positions(table: Table) -> list[int]:
+    """The column that numbers the weeks within their years."""
     named = [i for i, name in enumerate(table.header[:200]) if vocabulary.time_role(name) == "week"]
-    return [i for i in named if not headers.mostly(table, i, lambda c: looks_like_date(c) and "W" not in str(c))][:1]
+    named = [i for i in named if not headers.mostly(table, i, lambda c: looks_like_date(c) and "W" not in str(c))]
+    return sorted(named, key=lambda i: not headers.mostly(table, i, looks_like_date))[:1]
 
 
 def _week_numbers(table: Table, found: Timing, cells: Cells) -> np.ndarray | None:
     for position in set(week_positions(table)) - set(found.when.positions):
         codes, texts = distinct(cells(position))
         with contextlib.suppress(ValueError):
+            texts = [re.sub(r"(?<=W\d\d)-\d$", "", text) for text in texts]
             return np.array([int(text[-2:].lstrip("-W") or 0) for text in texts])[codes]
     return None

@@ -36,8 +36,10 @@ class FigureColumns:
                 i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
             }
         ills = [i for i, name in self.names.items() if vocabulary.is_disease(name) and vocabulary.series_meaning(name)]
-        if set(ills) & table.stated:  # the user has chosen one disease, and the others are none of its series
-            self.names = {i: name for i, name in self.names.items() if i in table.stated or i not in ills}
+        if own := {disease for i in table.stated for disease in vocabulary.diseases(self.header[i])}:
+            # The user has chosen one disease, and the others' columns are none of its series.
+            others = {i for i, name in self.names.items() if i in ills or vocabulary.diseases(name) - own}
+            self.names = {i: name for i, name in self.names.items() if i not in others - table.stated}
         elif about and about.series != "confirmed" and not series and len(ills) == len(self.names):
             self.names |= {i: f"{self.names[i]} {about.series}" for i in ills}
         self.rates = {i for i in self.names if _are_fractions(table.sample(i)) and not self.continuous}

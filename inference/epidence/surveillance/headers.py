@@ -126,7 +126,7 @@ def choose_series(
         if own and (rivals := [f'"{names[i]}"' for i, _ in others if vocabulary.diseases(names[i]) - own]):
             choice.findings.append(
                 f'{series} is read from "{names[position]}". For another disease ({listing(rivals, 4)}),'
-                f" give --column {series}=NAME."
+                f" give --column {series}=NAME{', or admissions=NAME' * (series == 'hospitalised')}."
             )
     _prefer_total(choice, names, request)
     if asking:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError, listing
-from epidence.surveillance import case_status, date_columns, headers, vocabulary
+from epidence.surveillance import case_status, date_columns, headers, partitions, vocabulary
 from epidence.surveillance.cells import is_no_date, text_of
 from epidence.surveillance.columns import Column
 from epidence.surveillance.date_columns import Timing
@@ -150,9 +150,12 @@ def _people(table: SortedTable, timing: Timing) -> tuple[Column, np.ndarray, Dim
 
 
 def _at_home(found: Dimension) -> Dimension:
-    """A place that people visited may be asked for by name, but is not the list's region."""
-    visited = found.role == "place" and found.rank >= 0 and vocabulary.is_elsewhere(found.header)
-    return dataclasses.replace(found, role="unknown", standing="text") if visited else found
+    """A place that people visited may be asked for by name, but is not the list's region. Nor is a state of health."""
+    if found.role != "place" or found.rank < 0:
+        return found
+    health = len(found.names) < 9 and (any(map(vocabulary.event, found.names)) or partitions.are_classes(found.names))
+    other = health or vocabulary.is_elsewhere(found.header)
+    return dataclasses.replace(found, role="unknown", standing="text") if other else found
 
 
 def _possible_counts(table: SortedTable) -> list[str]:
@@ -176,7 +179,7 @@ def _undated_deaths(table: SortedTable, outcome: Dimension | None) -> str:
     """The header of a column that marks those who died, if any."""
     if outcome and "deaths" in map(vocabulary.event, outcome.present):
         return outcome.header
-    marks = (i for i in (*table.numeric, *table.labels) if table.sample(i))
+    marks = (i for i in (*table.numeric, *table.labels, *table.times) if table.sample(i))
     return next((table.header[i] for i in marks if vocabulary.event(table.header[i]) == "deaths"), "")
 
 

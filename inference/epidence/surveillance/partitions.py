@@ -14,7 +14,7 @@ _FAMILIES = [
         "|travel(associated|related|acquired)?|domestic(allyacquired)?|overseas(acquired)?|indigenous"
         "|(epidemiologically)?linked(with|to)(imported|(possibly)?local)|possiblylocal|(import|travel)related|introduced",
         "(non)?neuroinvasive|fever|blooddonors?|a?symptomatic",
-        "mild|moderate|(non)?severe|critical|asymptomatic",
+        "mild|moderate|(non)?severe|critical|asymptomatic|leve|moderado|grave|asintomatico",
         "(non)?sentinel",
         "primary|secondary",
         "infants?|child(ren)?|adolescents?|adults?|elderly",

@@ -31,10 +31,15 @@ def month_ends(dates: np.ndarray, months: int) -> np.ndarray:
     return (dates.astype("datetime64[M]") + np.timedelta64(months, "M")).astype("datetime64[D]") - _DAY
 
 
+def sundays(dates: np.ndarray) -> np.ndarray:
+    """The last day of each date's ISO week."""
+    return dates + (6 - (dates.astype(int) + 3) % 7) * _DAY
+
+
 def weekday(dates: np.ndarray) -> int | None:
-    """The day of the week that weekly dates all fall on; Monday is 0."""
-    days = set(((_days(dates).astype(int) + 3) % 7).tolist())
-    return days.pop() if len(days) == 1 and usual_step(dates) == 7 else None
+    """The day of the week that weekly dates all but all fall on; Monday is 0."""
+    days = np.bincount((_days(dates).astype(int) + 3) % 7, minlength=7)
+    return int(days.argmax()) if days.max() >= 0.95 * days.sum() and usual_step(dates) == 7 else None
 
 
 def spanned(dates: np.ndarray) -> pd.DatetimeIndex:
@@ -68,6 +73,7 @@ def period_ends(dates: np.ndarray, header: str, weeks: np.ndarray | None) -> tup
     if (months := months_each(dates)) and (edge or role in ("month", "year") or "period" in header.lower()):
         return month_ends(dates, months), {1: "month", 3: "quarter", 12: "year"}[months]
     step, weekdays = usual_step(dates), set((days.astype(int) + 3) % 7)
+    weekdays = weekdays if (usual := weekday(dates)) is None else {usual}
     if edge and (role == "week" or step in (7, 14, 28)):
         length = 7 if role == "week" else step
         return dates + (length - 1) * _DAY, "week" if length == 7 else "period"
@@ -75,7 +81,7 @@ def period_ends(dates: np.ndarray, header: str, weeks: np.ndarray | None) -> tup
         return None
     # No week ends on a Monday. A Sunday ends an ISO week but begins an epidemiological one, and its number tells which.
     if weekdays == {0} and (role == "week" or (weeks is not None and _numbered(dates, weeks))):
-        return dates + 6 * _DAY, "week"
+        return sundays(dates), "week"
     if weekdays == {6} and weeks is not None and _numbered(dates + _DAY, weeks) and not _numbered(dates, weeks):
         return dates + 6 * _DAY, "week"
     return None

@@ -318,11 +318,11 @@ def _date_periods(assemblies: list[Assembly], per_period: set[str], readings: li
                 " is dated on its Sunday. To keep them as written, give --date-format week-ends."
             )
             for one in own:
-                one.column = dataclasses.replace(one.column, dates=one.column.dates + np.timedelta64(6, "D"))
+                one.column = dataclasses.replace(one.column, dates=periods.sundays(one.column.dates))
         elif (day := periods.weekday(dates)) is not None:
             doubt = "each is taken as its week's last day. If it is the first, give --date-format week-starts."
             if day == 0:
-                findings.append(f"CHECK THE DATES: all are Mondays, and {doubt}")
+                findings.append(f"CHECK THE DATES: they are Mondays, and {doubt}")
             else:
                 readings.append(f"date: {doubt}")
 

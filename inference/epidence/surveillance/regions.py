@@ -170,6 +170,8 @@ def _check_single(whole: Column, column: Column, header: str, name: str) -> None
             continue
         if before.rank == own.rank and is_residence(own.header):  # as of infection, beside that of residence
             continue
+        if whole.one_row_a_case and combined(own.codes, [before]).max() + 1 > 1.5 * len(own.present):
+            continue  # where most names lie in several, these are no wider places
         dates = column.dates.view(np.int64)
         clash = combined(dates, [after]).max() > combined(dates, []).max()
         if own.standing == "named" and is_finer(own, before) and (clash or not is_any_place(after.header)):

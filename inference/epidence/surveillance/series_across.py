@@ -179,9 +179,8 @@ class SeriesAcross:
         """Columns of no known name that add up to a series are those of its places."""
         own = {found.position for found in chosen.values()}
         parts = [i for i in self.figures.names if i not in {*own, *self.figures.rates} and self.figures.may_count(i)]
-        parts = [
-            i for i in parts if not vocabulary.series_meaning(self.header[i]) and not vocabulary.marker(self.header[i])
-        ]
+        said = (vocabulary.series_meaning, vocabulary.marker, vocabulary.mentions_value)
+        parts = [i for i in parts if not any(says(self.header[i]) for says in said)]
         if not unnamed.add_up_to(self.table, parts, chosen[series].position):
             return {}
         meaning = vocabulary.Meaning(series, "", True)

@@ -50,15 +50,17 @@ def joined(sheets: Mapping[str, Column], label: str) -> Column:
 
 
 def finest(sheets: Mapping[str, Column], request: Request) -> Column | None:
-    """Of sheets that hold one series by days and by weeks, the daily one, if their sums show them to be the same."""
+    """Of sheets whose sums show them to hold the same series, the first with the shortest periods."""
     steps = {name: periods.usual_step(column.dates) for name, column in sheets.items()}
     least, *others = sorted(steps, key=steps.__getitem__)
-    if not 0 < steps[least] < steps[others[0]] or not request.measure(sheets[least].series).is_count:
+    if not steps[least] or not request.measure(sheets[least].series).is_count:
         return None
     own, *sums = (_sum(sheets[name], request) for name in (least, *others))
     if not abs(own - max((total for total in sums if total > 0), default=np.nan)) <= 0.02 * own:
         return None
-    note = f'{sheets[least].series}: the sheet "{least}" is read, as {listing(others)} hold the same by longer periods'
+    if any(steps[name] == steps[least] and total != own for name, total in zip(others, sums, strict=True)):
+        return None
+    note = f'{sheets[least].series}: the sheet "{least}" is read, as {listing(others)} hold the same'
     return dataclasses.replace(sheets[least], notes=(*sheets[least].notes, note))
 
 

@@ -22,6 +22,7 @@ from epidence.surveillance.tables import Table
 _YES, _NO = ({"1", "1.0", "true", "yes", "y", "t"}, {"0", "0.0", "false", "no", "n", "f"})
 _NO_REPORT = re.compile(r"(no|not|non|un)(report(s|ed|ing)?|data|update[ds]?)|missing")
 _POINT = re.compile(r"\(-?\d+\.\d{3,},? -?\d+\.\d{3,}\)")
+_AXIS = re.compile(r"(?i)(?:^|[^a-z]|coord)([xy])$")
 _MOST_LABELS = 60
 
 
@@ -76,6 +77,7 @@ class SortedTable:
             or (not name and not sample)
             or any(map(_POINT.search, sample[:30]))
             or self._are_links(i)
+            or self._are_coordinates(name, sample)
         ):
             self.remarks.append(i)
         elif (
@@ -112,6 +114,10 @@ class SortedTable:
             return []
         texts = [text for text in distinct(self.cells(i))[1][:60] if not is_missing(text)]
         return texts if all(map(is_number, texts)) else []
+
+    def _are_coordinates(self, name: str, sample: list[str]) -> bool:
+        axes = {match[1].lower() for other in self.header[:200] if (match := _AXIS.search(other))}
+        return len(axes) == 2 and bool(_AXIS.search(name)) and any(re.search(r"\.\d{4}", text) for text in sample)
 
     def _are_links(self, i: int) -> bool:
         """Links that differ from row to row cite a figure. A few that recur are its sources."""

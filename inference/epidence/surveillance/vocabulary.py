@@ -75,6 +75,7 @@ _PREFIXED = re.compile(
     r"|\b(?i:deaths?|cases)(?=\d{4})"
 )
 _ICD = re.compile(r"\([A-Z]\d\d[^()]{0,40}\)")
+_ELSEWHERE = re.compile("expos|travel|visit|origi|birth|na[ct]ionali|infec|acqui|import|work|school|proceden|viaje")
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
 # Words of a series that are also parts of places' names: Alta Verapaz, Fall River, a hospital, the capital DC.
@@ -413,9 +414,7 @@ def is_age(text: str) -> bool:
 
 def is_elsewhere(text: str) -> bool:
     """A place that a person came from or visited, and not the one whose case they are."""
-    return bool(
-        re.search("expos|travel|trip|visit|origi|birth|nationality|infec|acqui|import|work|school", folded(text))
-    )
+    return bool(_ELSEWHERE.search(folded(text)))
 
 
 def is_outcome(text: str) -> bool:
