@@ -90,3 +90,13 @@ def test_a_few_slips_do_not_hide_that_dates_begin_their_weeks(read):
     days = MONDAYS.where(np.arange(70) != 9, MONDAYS + pd.Timedelta(days=1))
     table = read({"week": range(1, 71), "isoweek": MONDAYS.strftime("%G-W%V-1"), "date": days, "cases": CASES})
     assert table["date"].iloc[-1] == MONDAYS[-1] + pd.Timedelta(days=6)
+
+
+def test_se_is_the_epidemiological_week(read):
+    assert set(read({"YEAR": 2022, "SE": range(1, 31), "CASES": A})["date"].dt.day_name()) == {"Saturday"}
+
+
+def test_a_week_that_is_split_at_new_year_keeps_both_parts(read):
+    days = MONDAYS.insert(9, pd.Timestamp("2020-01-01"))
+    table = read({"week": days, "cases": np.resize(A, 71)})
+    assert (table["date"].iloc[8:10].dt.day.tolist(), last(table)) == ([31, 5], np.resize(A, 71).sum())

@@ -204,3 +204,8 @@ def test_dashes_are_no_date_and_neither_origin_nor_health_is_a_wider_place(read)
 def test_coordinates_are_no_counts(read):
     points = {"centre X": 120 + RANDOM.random(60), "centre Y": 23 + RANDOM.random(60)}
     assert last(read(points | {"發病日": np.sort(RANDOM.choice(TEXT, 60))})) == 60
+
+
+def test_of_a_row_a_test_the_positives_are_counted(read):
+    positive = np.minimum(ROWS % 3, 1)
+    assert last(read({"Date": TEXT[ROWS // 4], "Positif": positive, "Negatif": 1 - positive, "Temps (j)": ROWS})) == 20

@@ -152,3 +152,12 @@ def test_covid_among_other_illnesses_is_not_chosen_unasked(read):
 def test_once_a_disease_is_chosen_anothers_columns_are_not_read(read):
     table = read({"date": DAYS, "flu_hosp": A, "covid_hosp": B}, columns={"admissions": "flu_hosp"})
     assert (list(table), last(table, "admissions")) == (["date", "admissions"], A.sum())
+
+
+def test_the_mmwrs_letters_are_missing_figures(read):
+    assert last(read({"date": DAYS, "new cases": [*A[:27], "U", "NN", A[29]]})) == A[:27].sum() + A[29]
+
+
+def test_frances_returns_home_are_recoveries_but_radiation_is_not(read):
+    assert last(read({"jour": DAYS, "hosp": A, "rad": B.cumsum(), "dc": C.cumsum()}), "recovered") == B.sum()
+    assert "recovered" not in read({"date": DAYS, "cases": A, "rad": B})

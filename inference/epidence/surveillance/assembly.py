@@ -327,7 +327,8 @@ class Assembly:
         repeated = pd.DatetimeIndex(np.unique(dates[days[rows[sizes > 1]]]))
         conflicts = np.bincount(self.part[rows], figures.count().to_numpy() > 1).max()
         # Rows of single cases are equal by nature, and come in any number. A row that was pasted again comes twice.
-        many = kind == "per-period" and len(set(sizes)) > 2 and len(repeated) > max(3, len(dates) / 5)
+        single = kind == "per-period" or np.nanmax(self.values) <= 1
+        many = single and len(set(sizes)) > 2 and len(repeated) > max(3, len(dates) / 5)
         if many or (len(repeated) > max(3, len(dates) / 2) and conflicts > len(dates) / 2):
             if self.request.kinds.get(self.name) == "per-period":
                 self.findings.append(

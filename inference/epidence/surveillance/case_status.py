@@ -18,7 +18,7 @@ _DIAGNOSIS = re.compile(
 _STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|case(status|class)")
 # A list of events, in which a death is a row of its own.
 _EVENTS = re.compile(r"^(infect|case|confirm)\w* ?/.*(death|dead|died)", re.IGNORECASE)
-_IS_CASE = re.compile("(is|lab|case)?confirmed(case)?|(is)?(cases?|ill|sick|infected)|casestatus")
+_IS_CASE = re.compile("(is|lab|case)?confirmed(case)?|(is)?(cases?|ill|sick|infected|positi(f|ve|vo))|casestatus")
 _NO_CASE = re.compile(
     "([spnd]|na|unknown|missing)?$|inconclus|pend|discard|descart|exclu|omit|error|reject|ruled|delet|under|investig"
     "|eninvest|eminvest|unclass|undeterm|presum|clinic|compatib|epi|contact|sospech|suspeit|provav|neg"

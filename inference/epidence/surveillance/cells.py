@@ -23,7 +23,11 @@ _MISSING = re.compile(
 _CENSORED = re.compile(
     r"(?:<=?|≤|below) ?(?:[\d.,e+-]+|[a-z]{2,4})|bdl|blq|bloq|lod|loq|no[nt].?detect\w*", re.IGNORECASE
 )
-_SUPPRESSED = re.compile(r"(between )?[01] ?(-|to|and) ?\d|suppressed|censored|(less|fewer) than \d\d?", re.IGNORECASE)
+# The MMWR writes U for unavailable, N or NN for not notifiable, NP for not published and NC for not calculated.
+_SUPPRESSED = re.compile(
+    r"(between )?[01] ?(-|to|and) ?\d|suppressed|censored|masked|withheld|(less|fewer) than \d\d?|(?-i:U|N[NPC]?)",
+    re.IGNORECASE,
+)
 _NOTE = re.compile(r"[*†‡¹²³⁰-⁹]+$|(?<=\d) ?(\[\w{1,3}\]|\([a-z]\)|\((?:[-+=][\d.,]* ?%?|[\d.,]+ ?%)\))$")
 _SPACED = re.compile(r"(?<=\d)[ '’_](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}

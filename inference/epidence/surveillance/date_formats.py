@@ -56,9 +56,8 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
     role = time_role(header)
     weekly = role == "week" or _outrun_months(texts)
     role = "week" if weekly else role
-    epidemiological = bool(re.search(r"epi|mmwr|cdc|^(se|ew)$", folded(header))) or any(
-        re.search(r"(?i)ew|epi|se ?\d", t) for t in texts[:20]
-    )
+    epidemiological = bool(re.search(r"epi|mmwr|cdc", folded(header)) or {"se", "ew"} & set(terms(header)))
+    epidemiological |= any(re.search(r"(?i)ew|epi|se ?\d", text) for text in texts[:20])
     epidemiological &= not {"iso", "isoweek"} & set(terms(header))
     excel = counter_reader(dt.date(1899, 12, 30), 1)
     found: list[tuple[str, Reader, bool]] = [("dates", unambiguous_date, True)]

@@ -8,11 +8,11 @@ import numpy as np
 
 from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.date_spellings import is_season, looks_like_date
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.tables import Table
 
-_YEAR = r"(?:18|19|20)\d\d"
 _PERIOD = re.compile(
-    rf"(?<![\d/-])({_YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|{_YEAR}(?:[-/]{_YEAR}|[-/]?W?\d\d)?)(?!\d)"
+    rf"(?<![\d/-])({YEARS}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|{YEARS}(?:[-/]{YEARS}|[-/]?W?\d\d)?)(?!\d)"
 )
 _IDLE = re.compile(r"(?i)[xy]|yr|year|ano|\[yr\d+\]")
 
@@ -27,7 +27,7 @@ def unfolded(table: Table) -> Table:
     if not any(not name or vocabulary.series_meaning(name) for name in names):
         return table
     # Plain dates and years across have a reader of their own.
-    plain = all(looks_like_date(header[i]) or re.fullmatch(rf"{_YEAR}(\.0+|\W*)", header[i]) for i in splits)
+    plain = all(looks_like_date(header[i]) or re.fullmatch(rf"{YEARS}(\.0+|\W*)", header[i]) for i in splits)
     rest = [i for i in range(len(header)) if i not in splits and not vocabulary.is_sum(header[i])]
     roles = {vocabulary.time_role(header[i]) for i in rest} - {""}
     dated = roles - {"week", "month"} or any(headers.mostly(table, i, looks_like_date) for i in rest[:50])
@@ -65,11 +65,11 @@ def _split(name: str) -> tuple[str, str] | None:
 
 def _unit(periods: list[str], roles: set[str]) -> str:
     """The header for a column of these periods; nothing if they are of several sorts, or clash with the rows' own."""
-    if all(re.fullmatch(_YEAR, period) for period in periods):
+    if all(re.fullmatch(YEARS, period) for period in periods):
         return "year"
     if all(map(is_season, periods)):
         return "season" if roles == {"week"} else "" if roles else "year"
-    if roles or any(re.fullmatch(_YEAR, period) for period in periods):
+    if roles or any(re.fullmatch(YEARS, period) for period in periods):
         return ""
     if all(map(looks_like_date, periods)):
         return "date"

@@ -35,6 +35,8 @@ class FigureColumns:
             self.names |= {
                 i: f"{n} hospital" for i, n in self.names.items() if _IN.fullmatch(n) and i not in table.stated
             }
+        if {"hosp", "rad"} <= set(self.names.values()):  # in France's hospital data, "retour à domicile"
+            self.names |= {i: "discharged" for i, name in self.names.items() if name == "rad" and i not in table.stated}
         ills = [i for i, name in self.names.items() if vocabulary.is_disease(name) and vocabulary.series_meaning(name)]
         if own := {disease for i in table.stated for disease in vocabulary.diseases(self.header[i])}:
             # The user has chosen one disease, and the others' columns are none of its series.
@@ -60,8 +62,9 @@ class FigureColumns:
         return [i for i in found if i in self.counts] or found
 
     def are_rates(self, fractions: list[int]) -> bool:
-        """Counts may be estimates with decimals, but those are not all small, nor in a file that is named for rates."""
-        small = all(re.match(r"-?\d?[.,]|0$", text) for i in fractions for text in self.table.sample(i))
+        """Counts may be estimates with decimals, but those are not mostly small, nor in a file named for rates."""
+        texts = [text for i in fractions for text in self.table.sample(i)]
+        small = sum(bool(re.match(r"-?1?\d?([.,]|$)", text)) for text in texts) >= 0.8 * len(texts)
         return small or not vocabulary.is_countable(self.table.table.names[0] if self.table.table.names else "")
 
     def unread(self, chosen: dict[str, Chosen]) -> list[int]:

@@ -8,6 +8,7 @@ from typing import Any
 from epidence.errors import InputError, listing, suggestion
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_missing
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.vocabulary import Meaning, folded
@@ -69,6 +70,7 @@ def likely_cases(names: Iterable[str]) -> list[str]:
         return meaning.series if (meaning := vocabulary.series_meaning(name)) else ""
 
     found = [name for name in names if name and vocabulary.is_countable(name) and not vocabulary.is_unconfirmed(name)]
+    found = [name for name in found if "season" not in vocabulary.words(name)]
     found = [name for name in found if series(name) in ("", "confirmed") and not vocabulary.event(name)]
     return sorted(
         found,
@@ -192,6 +194,8 @@ def _best(series: str, found: list[tuple[int, Meaning]], names: Mapping[int, str
             folded(name) != series,
             series == "confirmed" and not vocabulary.says_confirmed(name),
             len(vocabulary.terms(name)) > 1,
+            # Beside this year's running total stands last year's, for comparison.
+            -int(year[0]) if meaning.marker == "cumulative" and (year := re.search(YEARS, name)) else 0,
         )
 
     least = min(map(rank, found))
@@ -226,6 +230,6 @@ def series_of_table(table: Table) -> Meaning | None:
 
 def year_of_table(table: Table) -> int | None:
     """The one year in a sheet's name, a file's name or a title. That in a full date is only the day of saving."""
-    pattern = r"(?<!\d)(?<!\d[-/._])(?:18|19|20)\d\d(?![-/._]?\d)"
+    pattern = rf"(?<!\d)(?<!\d[-/._]){YEARS}(?![-/._]?\d)"
     years = {found for name in table.names for found in re.findall(pattern, name)}
     return int(years.pop()) if len(years) == 1 else None

@@ -80,7 +80,10 @@ PARTS = word_set(
     " hcws workers staff asymptomatic severe graves breakthrough pregnant pediatric paediatric children male males"
     " female females men women unvaccinated reinfections"
 )
-TESTS = word_set("tests test tested testing tamponi testati negative negatives samples specimens spec pruebas testes")
+TESTS = word_set(
+    "tests test tested testing tamponi testati negative negatives samples specimens spec pruebas testes negatif"
+    " negatifs negativo negativos negativi"
+)
 NOT_A_COUNT = word_set(
     "per rate rates ratio million 100k 100000 100 percent pct percentage share smoothed avg average mean rolling"
     " excess id taux tasa taxa tasso inzidenz variazione biweekly beds change growth fatality cfr proportion"
@@ -101,6 +104,7 @@ WEEK = word_set(
 FORTNIGHT = word_set("biweek biweeks fortnight fortnights quincena quinzena quinzaine")
 MONTH = word_set("month mois mes mese monat bulan maand manad miesiac thang yearmonth")
 YEAR = word_set("year yr annee ano anno anio jahr meldejahr tahun jaar rok vuosi yyyy")
+YEARS = r"(?:18|19|20)\d\d"
 START = word_set(
     "start starting begin beginning begins commencing debut inicio inicial inizio ini beginn min from first desde von"
 )

@@ -19,6 +19,7 @@ from epidence.surveillance.sorting import SortedTable, is_counter
 from epidence.surveillance.tables import Table
 
 _OF_CASES = re.compile("onset|symptom|sintoma|sinpri|case|caso|confirm|diagnos|notif|specimen|sample|linelist")
+_PLURALS = {"deaths": "deaths", "recovered": "recoveries"}
 _SINAN_OUTCOME = {"evolucao", "tpevolucaocaso"}
 _SINAN_DEATH = "2"  # under EVOLUCAO; 3 is a death from another cause
 
@@ -77,9 +78,10 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         whole = dataclasses.replace(whole, findings=(f"{doubt} give --column confirmed=NAME.", *whole.findings))
     columns = [dataclasses.replace(whole, series="confirmed", origin="a line list, one row a case").take(cases)]
     timeless = not outcome or (ended is None and "recovered" not in events)
-    if timeless and "deaths" not in events and (mark := _undated_deaths(table, outcome)):
-        finding = f'deaths are not read: "{mark}" marks them, but no column gives their dates.'
-        columns = [dataclasses.replace(columns[0], findings=(*whole.findings, finding))]
+    for series in ("deaths", "recovered") if timeless else ():
+        if series not in events and (mark := _undated(table, outcome, series)):
+            finding = f'{_PLURALS[series]} are not read: "{mark}" marks them, but no column gives their dates.'
+            columns = [dataclasses.replace(columns[0], findings=(*columns[0].findings, finding))]
     if admitted and "hospitalised" not in events:
         events.setdefault("admissions", admitted[0])
     for series in dict.fromkeys(("recovered", "deaths", *events)):
@@ -175,12 +177,12 @@ def _sinan_outcome(header: Sequence[str]) -> int | None:
     return next((i for i, name in enumerate(names) if known and name in _SINAN_OUTCOME), None)
 
 
-def _undated_deaths(table: SortedTable, outcome: Dimension | None) -> str:
-    """The header of a column that marks those who died, if any."""
-    if outcome and "deaths" in map(vocabulary.event, outcome.present):
+def _undated(table: SortedTable, outcome: Dimension | None, series: str) -> str:
+    """The header of a column that marks those who died, or who recovered, if any."""
+    if outcome and series in map(vocabulary.event, outcome.present):
         return outcome.header
     marks = (i for i in (*table.numeric, *table.labels, *table.times) if table.sample(i))
-    return next((table.header[i] for i in marks if vocabulary.event(table.header[i]) == "deaths"), "")
+    return next((table.header[i] for i in marks if vocabulary.event(table.header[i]) == series), "")
 
 
 def _event_dates(table: SortedTable, position: int, cases: Timing, optional: bool) -> np.ndarray:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from epidence.surveillance import strata
-from epidence.surveillance.vocabulary import folded, is_part, is_sum
+from epidence.surveillance.lexicon import DISEASES
+from epidence.surveillance.vocabulary import folded, is_part, is_sum, words
 
 # Only classes that exclude one another by definition. Races, symptoms and risk groups overlap, and are asked about.
 _FAMILIES = [
@@ -28,6 +29,7 @@ _FAMILIES = [
         "(un|not)?vaccinated",
     )
 ]
+_IDLE = DISEASES | {"obs"}
 _UNCLASSED = re.compile("notdefined|undefined|unspecified|undetermined|underinvestigation|unlinked|pending")
 _ANSWERS = [set(pair.split()) for pair in ("yes no", "y n", "true false", "si no", "sim nao", "oui non", "是 否")]
 _HUMAN = re.compile("humans?|people|uomo|uman[io]|humain[es]*|human[oa]s?|mensch(en)?")
@@ -38,6 +40,7 @@ def are_classes(names: Sequence[str]) -> bool:
     """Whether labels are all of one family, such as imported and local, but for a total and an unknown."""
     if len(names) > 12:
         return False
+    names = [" ".join(word for word in words(name) if word not in _IDLE) or name for name in names]
     told = [folded(name) for name in names if not strata.is_unknown(name) and not is_sum(name)]
     told = [name for name in told if not _UNCLASSED.fullmatch(name)]
     return len(told) > 1 and any(all(map(family.fullmatch, told)) for family in _FAMILIES)

@@ -23,7 +23,7 @@ def is_line_list(table: SortedTable) -> bool:
     figures = [i for i in table.numeric if not numbering.is_blank(table.header[i])]
     if _traces_people(table):
         return not any(_counts_people(table, i) for i in figures)
-    if _has_own_ages(table) and not table.nameless_counts() and not _is_panel(table):
+    if (_has_own_ages(table) or _has_results(table)) and not table.nameless_counts() and not _is_panel(table):
         return not any(_counts_people(table, i) for i in figures)
     return not any(_is_named_count(table, i) for i in figures) and _seems_a_list(table, figures)
 
@@ -48,6 +48,14 @@ def _has_own_ages(table: SortedTable) -> bool:
         return False
     sexes = any(headers.mostly(table.table, i, lambda cell: strata.is_sex(text_of(cell))) for i in table.labels)
     return sexes or (_is_numbered(table) and _has_own_words(table))
+
+
+def _has_results(table: SortedTable) -> bool:
+    """Whether every row is either one positive or one negative."""
+    marks = {vocabulary.folded(table.header[i])[:5]: i for i in table.numeric}
+    if not {"posit", "negat"} <= set(marks) or len(table.table.sample) < 20:
+        return False
+    return set(_rows(table, (marks["posit"], marks["negat"]))) == {("0", "1"), ("1", "0")}
 
 
 def _counts_people(table: SortedTable, i: int) -> bool:

@@ -32,8 +32,10 @@ def month_ends(dates: np.ndarray, months: int) -> np.ndarray:
 
 
 def sundays(dates: np.ndarray) -> np.ndarray:
-    """The last day of each date's ISO week."""
-    return dates + (6 - (dates.astype(int) + 3) % 7) * _DAY
+    """The last day of each date's ISO week, or of its part where a week is split at New Year."""
+    days = np.append(_days(dates), np.datetime64("9999-12-31"))
+    following = days[np.minimum(np.searchsorted(days, dates, side="right"), len(days) - 1)]
+    return np.minimum(dates + (6 - (dates.astype(int) + 3) % 7) * _DAY, following - _DAY)
 
 
 def weekday(dates: np.ndarray) -> int | None:

@@ -22,7 +22,7 @@ def are_alike(columns: Sequence[Column]) -> bool:
         return found.header, *(["ages"] if found.role == "stratum" else found.headers)
 
     layouts = {(c.origin, c.marker, c.dated, tuple(map(layout, c.dimensions))) for c in columns}
-    return len(layouts) == 1 and not columns[0].one_row_a_case
+    return len(layouts) == 1
 
 
 def joined(sheets: Mapping[str, Column], label: str) -> Column:

@@ -7,6 +7,7 @@ from typing import Any
 
 from epidence.surveillance.cells import is_missing, is_number, text_of
 from epidence.surveillance.date_spellings import WEEK_ALONE, lacks_year, looks_like_date, month_number
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.vocabulary import time_role
 
 
@@ -34,7 +35,7 @@ def stacked_header(rows: Sequence[Sequence[Any]], position: int) -> tuple[int, i
 
 def _under_years(upper: list[str], lower: list[str]) -> list[str] | None:
     """Months, quarters or weeks, each joined to the year that stands above it or above one before it."""
-    years = [i for i, text in enumerate(upper) if re.fullmatch(r"(18|19|20)\d\d", text)]
+    years = [i for i, text in enumerate(upper) if re.fullmatch(YEARS, text)]
     if not years or not years[0] or any(is_number(text) for i, text in enumerate(upper) if i not in set(years)):
         return None
     weekly = "week" in map(time_role, (*upper[: years[0]], *lower[: years[0]]))
@@ -57,7 +58,7 @@ def _has_names(cells: list[str], dates: bool = False) -> bool:
 
 def _has_groups(cells: list[str]) -> bool:
     """A title has one cell, at the left. A row of groups has several, or stands over some columns only."""
-    years = sum(bool(re.fullmatch(r"(18|19|20)\d\d", cell)) for cell in cells)
+    years = sum(bool(re.fullmatch(YEARS, cell)) for cell in cells)
     named = _has_names(cells, dates=True) or years == sum(map(is_number, cells)) > 1
     return named and (sum(map(bool, cells)) > 1 or not cells[0])
 

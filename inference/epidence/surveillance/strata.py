@@ -15,7 +15,7 @@ _UNKNOWN = re.compile(
     r"|sin(informacion|datos?)(ignorado)?|naoinformado"
 )
 _AGE_WORDS = re.compile(
-    r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre|de)\b|(?<![a-z])[ay](?=\d)|(?<=\d)y\b"
+    r"\b(aged?s?|group|years?|yrs?|old|ans|anos|años|anni|jahre|de)\b|(?<![a-z])[ay](?=\d)|(?<=[\d+])(y|yrs?)\b"
 )
 _WHOLE = re.compile(r"\d{1,9}\.0+|\d\.\d+e\+\d\d")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -25,7 +25,7 @@ from epidence.errors import InputError, suggestion
 from epidence.surveillance import vocabulary
 from epidence.surveillance.cells import is_number, text_of
 from epidence.surveillance.date_spellings import lacks_year, looks_like_date
-from epidence.surveillance.lexicon import FOREIGN
+from epidence.surveillance.lexicon import FOREIGN, YEARS
 from epidence.surveillance.stacked_headers import stacked_header
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000
@@ -260,7 +260,7 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
         elif figures or dates:
             texts = texts[:-1] if vocabulary.is_sum(texts[-1]) else texts
             across = len(figures) > 2 and figures == texts[-len(figures) :] and not dates
-            years = all(re.fullmatch(r"(18|19|20)\d\d", text) for text in figures) and len(set(figures)) > 2
+            years = all(re.fullmatch(YEARS, text) for text in figures) and len(set(figures)) > 2
             score = 3 if across and (any(map(vocabulary.time_role, names)) or (years and best[1] < 3)) else 0
         else:
             score = score + 1 + (len(texts) > 2) if len(texts) > 1 else min(score, 1)

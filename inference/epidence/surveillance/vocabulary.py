@@ -166,7 +166,9 @@ def series_meaning(text: str) -> Meaning | None:
     found = set(name.split())
     if not is_countable(text) or found & TESTS or found & DATE or _OTHER_THING.search(name) or "allcause" in found:
         return None
-    if re.search(r"^(days|time|interval) \D|^infected by$|\b(delay|duration|lag\d*)\b", name):  # "days_onset_hosp"
+    if re.search(
+        r"^(days|time|temps|tiempo|length|interval) \D|^infected by$|\b(delay|duration|lag\d*)\b", name
+    ):  # "days_onset_hosp"
         return None
     if (
         found & {"code", "flag", "free"}

@@ -12,7 +12,7 @@ from epidence.surveillance.tables import Table
 _FLUVIEW = word_set("regiontype ilitotal totalspecimens")
 # The Americas count weeks from Sunday. These headers are of their agencies, and of Taiwan's, which does too.
 _OWN_HEADERS = re.compile("ubigeo|diresa|ibge|sivigila|^(發病|就診|研判|通報)(年份|週別)|^縣市")
-_NAMED = re.compile(r"(semana|week|semaine) epid|epi\w* ?week|\b(mmwr|nndss|fluview|ilinet|paho|sinan|sivigila)\b")
+_NAMED = re.compile(r"(semana|week|semaine) epid|epi\w* ?week|\b(mmwr|nndss|fluview|ilinet|paho|sinan|sivigila|ew)\b")
 _AMERICAS = word_set(
     "argentina bolivia brazil brasil canada chile colombia costarica cuba dominicanrepublic ecuador elsalvador"
     " guatemala honduras mexico nicaragua panama paraguay peru puertorico uruguay venezuela"
