@@ -8,6 +8,7 @@ import numpy as np
 from epidence.errors import InputError, listing
 from epidence.surveillance import headers, partitions, reports, vocabulary
 from epidence.surveillance.columns import Column
+from epidence.surveillance.date_spellings import iso_date
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import SHEET, Dimension, combined, is_finer, telling
 from epidence.surveillance.filters import EVERY
@@ -81,11 +82,14 @@ def _settled(
     """The rows to keep, and why, where the file itself says how to choose on a dimension."""
     header, names = dimension.header, dimension.present
     key = combined(column.dates.view(np.int64), [d for d in found if d is not dimension])
-    if dimension.role == "version":
+    if dimension.role == "version" or (dimension.role == "subject" and all(map(iso_date, names[:50]))):
         issued = np.array(parse_dates(dimension.names, header, None, column.label).values, dtype="datetime64[D]")
         order = np.lexsort((np.arange(len(key)), issued.astype(int)[dimension.codes], key))
-        last = np.sort(order[np.append(np.diff(key[order]) != 0, True)])
-        return last, f'of several versions of a figure, the latest by "{header}" is used'
+        again = np.diff(key[order]) == 0
+        if dimension.role == "version" or _restates(values[order], again):
+            return np.sort(
+                order[np.append(~again, True)]
+            ), f'of several versions of a figure, the latest by "{header}" is used'
     if dimension.role == "source":
         order = np.lexsort((values, key))  # a blank comes last
         first = np.append(True, np.diff(key[order]) != 0)
@@ -105,6 +109,13 @@ def _settled(
     if len(wholes) == 1 and not np.isnan(values[rows := dimension.rows_of(wholes[0])]).all():
         return np.flatnonzero(rows), f'only the rows where "{header}" is "{wholes[0]}" are used'
     return None
+
+
+def _restates(values: np.ndarray, again: np.ndarray) -> bool:
+    """Whether figures that come `again` for their date mostly repeat the one before, as late reports do not."""
+    before, after = values[:-1][again], values[1:][again]
+    telling = before >= 3
+    return bool(telling.sum() >= 20 and np.mean(np.abs(after - before)[telling] <= 0.1 * before[telling]) >= 0.6)
 
 
 def _which(column: Column, dimensions: list[Dimension]) -> InputError:

@@ -214,7 +214,7 @@ class Assembly:
                 "by its layout" if self.column.one_row_a_case or self.account.separate else "by its name",
             )
         if marker != "cumulative" and periods.usual_step(self.column.dates) > 360:  # a year's total
-            if kind == "cumulative" and sure and kinds.rise_from_high(self.largest.to_numpy()):
+            if kind == "cumulative" and kinds.rise_from_high(self.largest.to_numpy()):
                 return "per-period", f"a guess, as these are years; if wrong, give --kind {self.name}=cumulative"
             if marker and not sure:
                 marker, kind = "", "per-period"

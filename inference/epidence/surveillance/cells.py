@@ -16,8 +16,8 @@ from epidence.errors import InputError
 MAX_COUNT = 1e12
 
 _MISSING = re.compile(
-    r"|[-.?…*:x]+|[-/] +[-/]|n[./]? ?[adr]\.?|nan|null|none|missing|unknown|not (available|reported)|no data"
-    r"|k\. ?a\.|s/d|#[a-z/0]+[!?]?|<na>|nat|\\n|[<≤] ?\d+",
+    r"|[-.?…*:x]+|[-/] +[-/]|n[./]? ?[adr]\.?|nan|null|none|missing|unknown|not (available|reported|recorded|known)"
+    r"|no data|k\. ?a\.|s/d|#[a-z/0]+[!?]?|<na>|nat|\\n|[<≤] ?\d+",
     re.IGNORECASE,
 )
 _CENSORED = re.compile(

@@ -11,6 +11,9 @@ from epidence.surveillance.vocabulary import Meaning
 
 _TOKEN = re.compile(r"[A-ZÀ-Þ]+(?![a-zß-ÿ])|[^\W\d_][^\W\d_A-Z]*|[<>≥]?=?\d+\+?")
 
+# The same people, by another of their dates.
+_DATED_BY = re.compile("onset|symptom|collection|specimen|sampl|episode|diagnos|notification|publish|publication")
+
 
 @dataclass(frozen=True)
 class Compound:
@@ -32,6 +35,7 @@ def compounds(names: Mapping[int, str]) -> list[Compound]:
     chosen = []
     for position, found in splits.items():
         meaning = vocabulary.series_meaning(names[position])
+        found = [] if any(_DATED_BY.search(vocabulary.folded(split.place)) for split in found) else found
         if not meaning or meaning.plain:
             found = [split for split in found if _is_code(split.place) and codes[split.template] > 3]
             found = [split for split in found if not vocabulary.marker(split.place)]

@@ -13,7 +13,7 @@ from epidence.errors import InputError
 from epidence.surveillance import headers, joined_dates, numbering, periods, vocabulary
 from epidence.surveillance.cells import is_missing, is_number, parse_counts, text_of
 from epidence.surveillance.date_formats import Dates
-from epidence.surveillance.date_spellings import lacks_year, looks_like_date
+from epidence.surveillance.date_spellings import is_day, lacks_year, looks_like_date, without_clock
 from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct
 from epidence.surveillance.fractional_years import with_century
@@ -140,7 +140,8 @@ def publication_dates(table: Table, request: Request, position: int, cells: Cell
         weekly = periods.usual_step(events.dates) == 7 and (np.nan_to_num(delays) % 7).any()
         step = 7 if "week" in said or (not said and weekly) else 1
         return events.dates + (delays * step).astype("timedelta64[D]")
-    found = timing(table, request, When((position,)), cells, events.written)
+    alike = any(is_day(without_clock(cell)) for cell in events.written[:50])
+    found = timing(table, request, When((position,)), cells, events.written if alike else None)
     moved = None if found.ends or not found.dated else periods.period_ends(found.dates, name, None)
     return moved[0] if moved else found.dates
 

@@ -143,6 +143,7 @@ class DatesDown:
 
     def _regions_across(self, positions: list[int]) -> Column:
         positions = [i for i in positions if i not in self.figures.rates] or positions
+        self.figures.check_alike(positions, self.figures.series or "confirmed")
         whole, keep = self.figures.records(positions)
         codes, names = names_in(np.array([self.header[i] for i in positions], dtype=object))
         if 0.95 * len(positions) <= len(names) < len(positions):  # among many places, two may share a name

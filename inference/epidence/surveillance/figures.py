@@ -7,13 +7,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epidence.surveillance import date_columns, headers, unnamed, vocabulary
+from epidence.errors import InputError
+from epidence.surveillance import date_columns, headers, kinds, unnamed, vocabulary
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import combined
 from epidence.surveillance.headers import Chosen
+from epidence.surveillance.joined_dates import When
+from epidence.surveillance.lexicon import KNOWN
+from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.sorting import SortedTable, is_counter
 
-_MOST_SPARE = 30
+_MOST_SPARE, _MOST_COMPARED = 30, 8
+_UNPLACED = re.compile("unalloc|unassig|unknown|unspec|pending|investig|other", re.IGNORECASE)
 _IN = re.compile("(new|total)[ _]in", re.IGNORECASE)
 
 
@@ -83,7 +88,7 @@ class FigureColumns:
         """The dated rows, with every column that tells them apart, and a note of the columns that are not used."""
         table = self.table
         table.load(used)
-        timing = date_columns.choose(table.table, self.request, table.options, table.cells)
+        timing = date_columns.choose(table.table, self.request, self._datings(used), table.cells)
         whole, keep = table.records(timing, used)
         unused = [i for i in table.numeric if i not in (*used, *table.trials.values())]
         key = combined(whole.dates.view(np.int64), [d for d in whole.dimensions if d.standing != "figures"])
@@ -116,6 +121,36 @@ class FigureColumns:
             self.header[i] for i in texts if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
         ]
         return dataclasses.replace(whole, notes=(*whole.notes, *notes), spare=tuple(spare)), keep
+
+    def _datings(self, used: Sequence[int]) -> list[When]:
+        """The ways to date some columns: all, unless one shares a name with them, as "onset date" does."""
+        options = self.table.options
+
+        def own_words(i: int) -> set[str]:
+            return set(vocabulary.words(self.header[i])) - KNOWN
+
+        shared = set.intersection(*map(own_words, used)) if used else set()
+        paired = [when for when in options if len(when.positions) == 1 and shared & own_words(when.positions[0])]
+        return (
+            paired if len(paired) == 1 and date_columns.has_dates(self.table.table, paired[0].positions[0]) else options
+        )
+
+    def check_alike(self, positions: Sequence[int], series: str) -> None:
+        """Places hold figures of one kind, so a few columns of which only some are running totals are no places."""
+        if len(positions) > _MOST_COMPARED or self.table.labels:
+            return
+        found: dict[str, str] = {}
+        for i in (i for i in positions if not _UNPLACED.search(self.header[i])):
+            figures = whole_numbers(self.table.cells(i))
+            rough = len(set(figures[figures > 0])) > 20
+            kind, sure = min(kinds.judge(figures), kinds.judge(figures[::-1]))
+            found |= {kind: self.header[i]} if rough and sure else {}
+        if len(found) > 1:
+            totals, counts = found["cumulative"], found["per-period"]
+            raise InputError(
+                f'{self.table.table.label}: "{totals}" is a running total and "{counts}" is not, so the columns are not'
+                f' for places.\nName the one to read, as in --column {series}="{totals}".'
+            )
 
     def _is_second_date(self, i: int, timing: date_columns.Timing) -> bool:
         implied = timing.dated and vocabulary.time_role(self.header[i]) in ("year", "month")

@@ -70,7 +70,7 @@ def likely_cases(names: Iterable[str]) -> list[str]:
         return meaning.series if (meaning := vocabulary.series_meaning(name)) else ""
 
     found = [name for name in names if name and vocabulary.is_countable(name) and not vocabulary.is_unconfirmed(name)]
-    found = [name for name in found if "season" not in vocabulary.words(name)]
+    found = [name for name in found if not {"season", "version"} & set(vocabulary.words(name))]
     found = [name for name in found if series(name) in ("", "confirmed") and not vocabulary.event(name)]
     return sorted(
         found,

@@ -113,7 +113,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         if outcome:
             had = cases & np.array([vocabulary.event(name) == series for name in outcome.names])[outcome.codes]
             if undated := int((had & ~rows).sum()):
-                findings += (f'{series}: {undated} have no date under "{header[position]}", and are not counted.',)
+                lacking = f'{undated} in the whole file have no date under "{header[position]}"'
+                findings += (f"{series}: {lacking}, and are not counted.",)
             rows &= had | (series in events)
             if series == "recovered" and "deaths" not in events:
                 rows &= ~np.array([vocabulary.event(name) == "deaths" for name in outcome.names])[outcome.codes]

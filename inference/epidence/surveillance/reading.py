@@ -336,6 +336,8 @@ def _completed(counts: Counts) -> Counts:
             and {"confirmed", "deaths", other} <= set(frame) - (counts.levels - {"active"}) - counts.measured
         ):
             implied = frame["confirmed"] - frame["deaths"] - frame[other]
+            if "confirmed" in counts.per_period and other not in counts.per_period and implied.dropna()[:1].lt(0).any():
+                return counts  # the totals count people from before the file's first case
             frame[name] = implied.where(implied >= 0)
             return dataclasses.replace(
                 counts,

@@ -202,7 +202,13 @@ def _aliases(column: Column, found: Dimension) -> dict[str, str]:
     if sum(any(map(str.isdecimal, name)) or name.isupper() for name in found.present) < 0.8 * len(found.present):
         return {}
     for other in _searched(column):
-        if other is not found and other.standing != "figures" and 0.9 <= len(other.present) / len(found.present) < 2:
+        paired = combined(found.codes, [other]).max(initial=-1) + 1 < 1.5 * len(found.present)
+        if (
+            other is not found
+            and other.standing != "figures"
+            and paired
+            and len(other.present) >= 0.9 * len(found.present)
+        ):
             codes, rows = np.unique(found.codes, return_index=True)
             return {found.names[code]: other.names[other.codes[row]] for code, row in zip(codes, rows, strict=True)}
     return {}

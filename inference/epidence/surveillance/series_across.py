@@ -212,6 +212,8 @@ class SeriesAcross:
             return column
         splits = list(family.values())
         own = {"": column.name} if column.name else {}
+        if not own:
+            self.figures.check_alike([split.position for split in splits], column.series)
         names = own | {split.place: self.header[split.position] for split in splits}
         role: Role = "stratum" if not own and partitions.are_parts(list(names)) else "unknown"
         places = Dimension("the header", role, "named", np.arange(len(names)), list(names), headers=names)

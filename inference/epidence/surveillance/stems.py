@@ -28,7 +28,7 @@ _FORMS = {
     "tests": r"testov|testy|testu|testow|testiranj\w*|testead\w+|testad\w+|getest\w*|tester",
     "new": r"nuev[ao]|nov[ao]|nouveau|diari[ao]|nieuwe?|nya|nye"
     r"|nowe|nowych|novych|denn[eiy](ch)?|yeni|gunluk|baru|harian",
-    "cumulative": r"acumulad[ao]|cumulatieve|kumulativ\w+|kumulovan\w+|skumulowan\w+",
+    "cumulative": r"acumulad[ao]|cumulatieve|kumulativ\w+|kumulovan\w+|skumulowan\w+|narastajaco",
     "total": r"totaal|celkem|celkom|celkov\w+|ukupno|skupaj|razem|toplam",
     "number": r"liczba|broj|stevilo|say[iı]s[iı]|jumlah|antall|cant|numar"
     r"|aantal|conteo|recuento|quantidade|qtde?|effectif|freq|frequency",

@@ -183,13 +183,16 @@ def rolling(assembly: Assembly) -> str:
 
 
 def rates(assembly: Assembly) -> str:
-    """Why a column that nobody named cannot be counts, if it has fractions and is small or an incidence."""
+    """Why a column that nobody named cannot be counts, if it has fractions and is small, an incidence or beds."""
     if isinstance(assembly, Measurement) or assembly.name in (*assembly.request.columns, *assembly.request.kinds):
         return ""
     figures = np.abs(assembly.written[np.abs(assembly.written) > 0])
     name = assembly.column.name
     incidence = vocabulary.is_incidence(name) and vocabulary.diseases(name)  # "ILI incidence" is per 100,000
-    if len(figures) < 5 or np.mean(figures % 1 > 0) < 0.7 or (np.quantile(figures, 0.9) > 5 and not incidence):
+    beds = assembly.name == "hospitalised" and "hospitalised" not in assembly.request.wanted
+    if len(figures) < 5 or np.mean(figures % 1 > 0) < (0.3 if beds else 0.7):
+        return ""
+    if np.quantile(figures, 0.9) > 5 and not (incidence or beds):
         return ""
     kind = "level" if assembly.name in vocabulary.LEVELS else "per-period"
     return (
