@@ -18,6 +18,7 @@ ISO, CASES = MONDAYS.isocalendar().reset_index(drop=True), np.resize(A, 70)
     "columns",
     [
         {"year": ISO.year % 100, "week": ISO.week},
+        {"year": ISO.year.astype(float) % 100, "week": ISO.week},
         {"year": MONDAYS.year, "week": ISO.week},
         {"year": (MONDAYS + pd.Timedelta(days=6)).year, "week": ISO.week},
         {"datum": 100 * ISO.year + ISO.week},
@@ -100,3 +101,13 @@ def test_a_week_that_is_split_at_new_year_keeps_both_parts(read):
     days = MONDAYS.insert(9, pd.Timestamp("2020-01-01"))
     table = read({"week": days, "cases": np.resize(A, 71)})
     assert (table["date"].iloc[8:10].dt.day.tolist(), last(table)) == ([31, 5], np.resize(A, 71).sum())
+
+
+def test_numbers_across_are_months_under_their_years_or_a_years_weeks(write):
+    months = "year,2016,2016,2017,2017,Total\nMonth,11,12,1,2,\nCuba,5,1,9,0,15\n"
+    table = epidence.read_data(write("cases.csv", months))
+    assert (table["date"].iloc[-1].date(), last(table)) == (dt.date(2017, 2, 28), 15)
+    rows = ["kind,by place,group,everyone", *(",".join(map(str, row)) for row in (range(53), ["Ash", *CASES[:52]]))]
+    weeks = "\n".join(rows).replace("\n0,", "\nxx,")
+    table = epidence.read_data(write("cases_2024.csv", weeks))
+    assert (table["date"].iloc[-1].date(), last(table)) == (dt.date(2024, 12, 29), CASES[:52].sum())

@@ -123,6 +123,7 @@ CASES = {"age": RANDOM.integers(1, 90, 30), "sex": RANDOM.choice(["F", "M"], 30)
         {"date": TEXT, "state_cumulative": ROWS // 3 + 1},
         {"ano": 2022, "semana": 18 + ROWS // 7, "localcod": ROWS % 4 + 700, "dias": ROWS % 5},
         {"date_onset": 44683 + ROWS, "date_isolation": np.where(ROWS % 2, TEXT, "")},
+        {"onset": 44683 + ROWS, "date_death": np.where(ROWS % 9, np.nan, 44690)},
         {"end_source": np.where(ROWS % 3, TEXT, ""), "confirm_date": TEXT},
         {"report_date": np.where(ROWS % 5 < 3, TEXT, ""), "onset_date": TEXT},
         {"onset": TEXT, "travel_country": np.where(ROWS % 3, "Ash", "Birch")},
@@ -150,9 +151,15 @@ def test_groups_that_never_share_a_date_are_a_table_of_counts(read):
         read({"OBJECTID": range(size), "onset": days, "sex": sexes, "town": towns, "qq": RANDOM.poisson(9, size)})
 
 
-@pytest.mark.parametrize("header", ["ill", "case"])
-def test_the_well_of_a_cohort_are_no_cases(read, header):
-    assert last(read(CASES | {"dateonset": TEXT, header: np.minimum(ROWS % 3, 1)})) == 20
+@pytest.mark.parametrize(("header", "yes"), [("ill", 1), ("case", 1), ("ill", 1.0), ("case", 1.0)])
+def test_the_well_of_a_cohort_are_no_cases(read, header, yes):
+    assert last(read(CASES | {"dateonset": TEXT, header: np.minimum(ROWS % 3, yes)})) == 20
+
+
+def test_a_few_dates_in_the_future_are_mistyped(read):
+    onsets = np.r_[np.repeat(TEXT, 10), ["2102-05-03", "2102-05-09", "2102-05-20"]]
+    with pytest.raises(InputError, match="line 302"):
+        read({"id": range(303), "onset": onsets})
 
 
 def test_the_day_of_discharge_also_dates_those_who_died(read):
@@ -209,3 +216,10 @@ def test_coordinates_are_no_counts(read):
 def test_of_a_row_a_test_the_positives_are_counted(read):
     positive = np.minimum(ROWS % 3, 1)
     assert last(read({"Date": TEXT[ROWS // 4], "Positif": positive, "Negatif": 1 - positive, "Temps (j)": ROWS})) == 20
+
+
+def test_the_state_of_residence_beats_that_of_the_report_and_the_hospital(read):
+    states = {
+        name: np.where(size > ROWS, 35, 31) for name, size in [("SG_UF_NOT", 12), ("SG_UF", 10), ("COD_UF_HOS", 4)]
+    }
+    assert last(read(CASES | {"DT_SIN_PRI": TEXT} | states, region="35")) == 10

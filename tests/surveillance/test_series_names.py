@@ -161,3 +161,17 @@ def test_the_mmwrs_letters_are_missing_figures(read):
 def test_frances_returns_home_are_recoveries_but_radiation_is_not(read):
     assert last(read({"jour": DAYS, "hosp": A, "rad": B.cumsum(), "dc": C.cumsum()}), "recovered") == B.sum()
     assert "recovered" not in read({"date": DAYS, "cases": A, "rad": B})
+
+
+def test_deaths_of_a_disease_come_before_deaths_with_it(read):
+    assert last(read({"date": DAYS, "DeathWithCovid": C, "DeathCovid": B}), "deaths") == B.sum()
+
+
+def test_intensive_care_follows_the_hospitalisations_beside_it(read):
+    weeks = pd.date_range("2020-03-01", periods=30, freq="7D")
+    assert last(read({"date": weeks, "Hospitalisations": B, "ICU": C}), "icu") == C.sum()
+    assert last(read({"date": weeks, "in hospital": B, "ICU": C}), "icu") == C[-1]
+
+
+def test_a_name_much_like_a_missing_series_gives_a_finding(read):
+    assert '--column admissions="totalhospxq"' in said(read({"date": DAYS, "cases": A, "deaths": C, "totalhospxq": B}))

@@ -39,6 +39,7 @@ class Assembly:
         self.column = column = selection.column
         self.selection, self.context, self.request = selection, context, request
         self.name, self.marker = column.series, column.marker
+        self.is_flow = False  # though its name is that of a level
         self.findings: list[str] = []
         self.notes: list[str] = []
         self.parts, self.population = 1, np.nan
@@ -195,7 +196,7 @@ class Assembly:
         if self.name in self.request.kinds:
             return self.request.kinds[self.name], "as stated"
         if self.name not in COUNTS or (self.name not in ORDER and self.request.wanted.get(self.name)):
-            level = self.request.wanted.get(self.name, self.name in LEVELS or not marker)
+            level = self.request.wanted.get(self.name, not self.is_flow and (self.name in LEVELS or not marker))
             if level or self.name == "active":
                 return "level", "a number on the day"
         if marker == "cumulative" and kind == "per-period" and sure:

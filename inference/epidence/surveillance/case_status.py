@@ -95,7 +95,7 @@ def _confirming(header: str, names: list[str]) -> list[str]:
         # In the lists of other diseases, 1 is confirmed and 2 discarded.
         own = found - {"1", "2", "3", "4"} or {"5", "5.0"} & set(names)
         return good if own and any(found <= codes for codes in _SINAN_CASES) else []
-    title, answers = vocabulary.folded(header), {name: vocabulary.folded(name) for name in names}
+    title, answers = vocabulary.folded(header), {name: vocabulary.folded(name.removesuffix(".0")) for name in names}
     if _IS_CASE.fullmatch(title) and set(answers.values()) & _NO:
         return [name for name in names if answers[name] in _YES]
     if re.fullmatch("(is)?suspect(ed)?(case)?", title) and set(answers.values()) & _YES:

@@ -1,5 +1,7 @@
 """Whether the column that was read for a series holds all of it, by its name and by the other series' figures."""
 
+import re
+
 import pandas as pd
 
 from epidence.errors import InputError, listing
@@ -11,6 +13,11 @@ from epidence.surveillance.request import Request
 
 # A few deaths may come before the first test, and probable cases die too.
 _LEAST_EVENTS, _LEAST_REPORTS, _EXCESS = 10, 7, 1.2
+_STEMS = {
+    "deaths": re.compile("death|dead|died|dece[sad]|mort[ose]|obit|fallec|fatal"),
+    "recovered": re.compile("recov|recup|gueri|cured|discharg|healed"),
+    "admissions": re.compile("hosp|admi(t|ss)"),
+}
 
 
 def without_parts(assemblies: list[Assembly], request: Request, findings: list[str]) -> list[Assembly]:
@@ -97,13 +104,21 @@ def _seem_a_level(counts: Counts, cases: Column) -> bool:
     return kinds.too_smooth(counts.frame["confirmed"].dropna().diff().dropna().to_numpy())
 
 
-def death_findings(counts: Counts, assemblies: list[Assembly]) -> list[str]:
+def unread_findings(assemblies: list[Assembly], request: Request, findings: list[str]) -> list[str]:
+    """A finding for each series that is not read, though an unused column moves as it would, or is named like it."""
+    read = {"admissions" if one.name == "hospitalised" else one.name for one in assemblies}
+    found = []
     names = [name for one in assemblies if one.name == "confirmed" for name in one.column.like_deaths]
-    if any(one.name == "deaths" for one in assemblies) or not names:
-        return []
-    return [
-        f"NO DEATHS WERE READ, though an unused column moves as they would. If they are in {_choice(names, 'deaths')}"
-    ]
+    if names and "deaths" not in read:
+        doubt = "NO DEATHS WERE READ, though an unused column moves as they would."
+        found.append(f"{doubt} If they are in {_choice(names, 'deaths')}")
+    told = " ".join([*findings, *found])
+    spare = dict.fromkeys(name for one in assemblies for name in one.column.spare if f'"{name}"' not in told)
+    for series, stem in _STEMS.items():
+        names = [name for name in spare if stem.search(vocabulary.folded(name)) and vocabulary.is_countable(name)]
+        if names and series not in read and (not request.wanted or series in request.wanted):
+            found.append(f"{series} is not read. If it is in {_choice(names, series)}")
+    return found
 
 
 def _choice(names: list[str], series: str = "confirmed") -> str:

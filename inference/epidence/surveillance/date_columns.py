@@ -58,7 +58,7 @@ def candidates(table: Table, request: Request) -> list[When]:
         among = (when for when in joined if stated in when.positions and stated != pieces.get("year"))
         return [next(among, When((stated,)))]
     spelt = [i for i in range(min(len(roles), 200)) if i != published and has_dates(table, i)]
-    spelt = [i for i in spelt if roles[i] or not headers.mostly(table, i, is_number) or i == 0]
+    spelt = [i for i in spelt if roles[i] or i == 0 or not headers.mostly(table, i, _is_packed)]
 
     def rank(i: int) -> tuple[bool, int]:
         preference = vocabulary.date_preference(header[i])
@@ -80,10 +80,15 @@ def candidates(table: Table, request: Request) -> list[When]:
 
 def has_dates(table: Table, position: int, empty: bool = False) -> bool:
     """Whether a column's cells are dates by their spelling, or a spreadsheet's serial numbers under a date's name."""
-    serial = vocabulary.time_role(table.header[position]) == "date"
+    serial = vocabulary.time_role(name := table.header[position]) == "date" or vocabulary.folded(name) == "onset"
     return headers.mostly(
         table, position, lambda cell: looks_like_date(cell) or bool(serial and _SERIAL.fullmatch(text_of(cell))), empty
     )
+
+
+def _is_packed(cell: object) -> bool:
+    """A number such as 20200131, which is a date only under a date's name or in the first column."""
+    return is_number(cell) and looks_like_date(cell)
 
 
 def _counters(table: Table, roles: Sequence[str], spelt: list[int]) -> list[int]:
@@ -148,7 +153,8 @@ def publication_dates(table: Table, request: Request, position: int, cells: Cell
 
 def is_jumbled(cells: Sequence[object]) -> bool:
     """Whether figures go up and down at random, as no calendar and no list of groups does."""
-    steps = np.diff([int(text) for text in map(text_of, cells) if text.isdecimal() and len(text) < 5])
+    texts = (text_of(cell).removesuffix(".0") for cell in cells)
+    steps = np.diff([int(text) for text in texts if text.isdecimal() and len(text) < 5])
     return bool(
         len(steps) > 3 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.25 and np.mean(np.abs(steps) == 1) < 0.5
     )

@@ -11,7 +11,7 @@ from epidence.surveillance.columns import Column, by_label, named_by_table, nami
 from epidence.surveillance.date_formats import Dates
 from epidence.surveillance.date_spellings import looks_like_date
 from epidence.surveillance.dates import parse_dates
-from epidence.surveillance.dimensions import Dimension, dimension, unmerged
+from epidence.surveillance.dimensions import Dimension, dimension, unmerged, with_inner_places
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.week_systems import titled_epidemiological
@@ -52,7 +52,7 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
         np.tile(days, len(lines)),
         lines[rows],
         grid[:, :size].ravel(),
-        tuple(one.take(rows) for one in unmerged(np.zeros(len(lines), "datetime64[D]"), dimensions)),
+        tuple(with_inner_places([one.take(rows) for one in unmerged(np.zeros(len(lines), "M8[D]"), dimensions)])),
         dates.dated,
         dates.ends,
         surplus=dates.surplus,
@@ -68,6 +68,8 @@ def read_dates_across(table: Table, request: Request, series: str | None, across
 def _dates(table: Table, request: Request, across: list[int]) -> Dates:
     texts, corner = [table.header[i] for i in across], table.header[0]
     year = request.year
+    if len(texts) in (52, 53) and texts[0].lstrip("0") == "1" and not vocabulary.time_role(corner):
+        corner, year = "week", year or headers.year_of_table(table)
     if not any(map(looks_like_date, texts)) and not year:
         # Weeks or days without a year, which the title or the file's name may give.
         year = None if is_number(texts[0]) else headers.year_of_table(table)

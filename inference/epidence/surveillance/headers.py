@@ -194,6 +194,7 @@ def _best(series: str, found: list[tuple[int, Meaning]], names: Mapping[int, str
             folded(name) != series,
             series == "confirmed" and not vocabulary.says_confirmed(name),
             len(vocabulary.terms(name)) > 1,
+            "with" in vocabulary.terms(name),  # those who died of it, before those who died with it
             # Beside this year's running total stands last year's, for comparison.
             -int(year[0]) if meaning.marker == "cumulative" and (year := re.search(YEARS, name)) else 0,
         )

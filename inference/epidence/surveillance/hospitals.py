@@ -25,6 +25,9 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
     ):
         admitted, beds = beds, None
         admitted.name = "admissions"
+        if (icu := _unsaid(found.get("icu"), request)) and not request.wanted.get("icu"):
+            icu.is_flow = True
+            readings.append(f"icu: {icu.column.origin} is taken as people going in too; if not, give --kind icu=level")
         if not stated:
             readings.append(
                 f"admissions: {admitted.column.origin} is taken as people going into hospital;"
@@ -42,9 +45,8 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
                 f"hospitalised: {beds.column.origin} is taken as beds in use, which its name does not say;"
                 " if it counts people going in, give --kind admissions=cumulative or --kind admissions=per-period"
             )
-    icu = found.get("icu")
-    unsaid = icu and not (icu.marker or "icu" in request.kinds or vocabulary.is_occupancy(icu.column.name))
-    if icu and unsaid and ((admitted and not beds) or _outlasts_waves(icu)):
+    icu = _unsaid(found.get("icu"), request)
+    if icu and not icu.is_flow and ((admitted and not beds) or _outlasts_waves(icu)):
         icu.findings.append(
             f"CHECK icu: {icu.column.origin} is read as beds in use. If it is admissions, give"
             f" --kind icu={icu.evidence[0]}."
@@ -58,6 +60,11 @@ def named(assemblies: list[Assembly], request: Request, readings: list[str]) -> 
         readings.append(f"hospitalised: {beds.column.origin} is beds in use, and the model's series counts admissions")
         return [assembly for assembly in assemblies if assembly is not beds]
     return assemblies
+
+
+def _unsaid(icu: Assembly | None, request: Request) -> Assembly | None:
+    """Intensive care, if nothing says whether it is beds in use."""
+    return None if not icu or icu.marker or "icu" in request.kinds or vocabulary.is_occupancy(icu.column.name) else icu
 
 
 def _outlasts_waves(beds: Assembly) -> bool:

@@ -16,7 +16,7 @@ from epidence.surveillance.tables import Table
 WEEKS, MONTHS, _QUARTERS = "{}-W{}", "{}-{}", "{}-Q{}"
 _QUARTER = re.compile("quarter|qtr|trimestre|quartal|q")
 # Years 1 to 9 only count, unless they are written with a 0.
-_SHORT_YEAR = re.compile(r"\d\d")
+_SHORT_YEAR = re.compile(r"\d\d(\.0)?")
 
 type Cells = Callable[[int], np.ndarray]
 
@@ -148,7 +148,7 @@ def _piece(cells: np.ndarray, role: str) -> np.ndarray:
     if role in ("year", "month") and (merged := filled_down(codes, texts)) is not None:
         codes = merged
     texts = [text.removesuffix(".0") for text in texts]
-    if role == "year" and all(len(text) < 3 for text in texts):
+    if role == "year" and all(len(text) < 3 for text in texts if text.isdecimal()):
         texts = [str(full_year(int(text))) if text.isdecimal() else text for text in texts]
     if role in ("month", "week"):  # a report for two periods, such as "11_12", is dated on the later
         texts = [_later(text, role) for text in texts]

@@ -77,7 +77,7 @@ def _by_layout(table: Table, request: Request, series: str | None) -> list[Colum
     if not options:
         raise NoSeriesError(
             f"{table.label}: no column holds dates. The columns are: {listing(table.header)[:600]}.\n"
-            "Name the one that does with --column date=NAME."
+            "Name the one that does with --column date=NAME. Dates that run across must be in one row of headers."
         )
     columns = SortedTable(table, request, options)
     if is_line_list(columns):

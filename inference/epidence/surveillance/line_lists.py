@@ -153,12 +153,12 @@ def _people(table: SortedTable, timing: Timing) -> tuple[Column, np.ndarray, Dim
 
 
 def _at_home(found: Dimension) -> Dimension:
-    """A place that people visited may be asked for by name, but is not the list's region. Nor is a state of health."""
+    """A place of travel or treatment may be asked for, but is not the list's region. Nor is a state of health."""
     if found.role != "place" or found.rank < 0:
         return found
     health = len(found.names) < 9 and (any(map(vocabulary.event, found.names)) or partitions.are_classes(found.names))
     other = health or vocabulary.is_elsewhere(found.header)
-    return dataclasses.replace(found, role="unknown", standing="text") if other else found
+    return dataclasses.replace(found, role="unknown", standing="text", rank=vocabulary.STRATUM) if other else found
 
 
 def _possible_counts(table: SortedTable) -> list[str]:

@@ -32,7 +32,7 @@ _FAMILIES = [
 _IDLE = DISEASES | {"obs"}
 _UNCLASSED = re.compile("notdefined|undefined|unspecified|undetermined|underinvestigation|unlinked|pending")
 _ANSWERS = [set(pair.split()) for pair in ("yes no", "y n", "true false", "si no", "sim nao", "oui non", "是 否")]
-_HUMAN = re.compile("humans?|people|uomo|uman[io]|humain[es]*|human[oa]s?|mensch(en)?")
+_HUMAN = re.compile("humans?|people|uomo|uomini|uman[io]|humain[es]*|human[oa]s?|mensch(en)?")
 _ANIMAL = re.compile("bird|avian|poultry|equi[dn]|horse|mosquito|animal|cattle|livestock|swine|pig|dog|camel|veterin")
 
 

@@ -30,7 +30,14 @@ def is_line_list(table: SortedTable) -> bool:
 
 def is_answer(table: SortedTable, i: int) -> bool:
     """Registers write 1 for yes, 2 for no, and 9 or 97 to 99 for unknown."""
-    return table.is_yes_or_no(i) or set(table.sample(i)) <= {"1", "2", "9", "97", "98", "99"}
+    return table.is_yes_or_no(i) or {text.removesuffix(".0") for text in table.sample(i)} <= {
+        "1",
+        "2",
+        "9",
+        "97",
+        "98",
+        "99",
+    }
 
 
 def _traces_people(table: SortedTable) -> bool:
@@ -69,7 +76,9 @@ def _counts_people(table: SortedTable, i: int) -> bool:
     if len(sample) < 0.8 * len(table.table.sample[:60]) and _is_numbered(table):
         return False  # such as "related cases"
     if meaning and meaning.plain and meaning.series == "confirmed":
-        return not all(text in ("0", "1") or not is_number(text) for text in distinct(table.cells(i))[1])
+        return not all(
+            text.removesuffix(".0") in ("0", "1") or not is_number(text) for text in distinct(table.cells(i))[1]
+        )
     if any(_BIRTH.search(vocabulary.folded(table.header[at])) for at in table.times):
         return False  # only a person has a date of birth
     tally = vocabulary.marker(name) == "cumulative"  # of the people so far
@@ -77,7 +86,9 @@ def _counts_people(table: SortedTable, i: int) -> bool:
         return False
     # A count is on every row, and most often 0 or 1. The number of whoever passed it on is neither.
     filled = len(sample) > 0.9 * len(table.table.sample[:60])
-    return bool(meaning and meaning.plain) or (filled and Counter(sample).most_common(1)[0][0] in ("0", "1"))
+    return bool(meaning and meaning.plain) or (
+        filled and Counter(sample).most_common(1)[0][0].removesuffix(".0") in ("0", "1")
+    )
 
 
 def _is_named_count(table: SortedTable, i: int) -> bool:
@@ -148,7 +159,7 @@ def _is_serial(table: SortedTable, i: int) -> bool:
 
 
 def _rows(table: SortedTable, positions: Sequence[int]) -> list[tuple[str, ...]]:
-    return [tuple(text_of(row[i]) for i in positions) for row in table.table.sample]
+    return [tuple(text_of(row[i]).removesuffix(".0") for i in positions) for row in table.table.sample]
 
 
 def _is_panel(table: SortedTable) -> bool:

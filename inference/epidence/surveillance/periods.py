@@ -103,7 +103,9 @@ def stray(dates: np.ndarray, parts: np.ndarray | None) -> int | None:
     gaps = np.diff(days)
     cut, step = int(gaps.argmax()), np.median(gaps)
     few, many = sorted((days[: cut + 1], days[cut + 1 :]), key=len)
-    if len(few) <= max(1, len(days) // 50) and gaps[cut] > max(300, 30 * step, np.ptp(many)):
+    future = few[0] > np.datetime64("today").astype(int) > many[-1]
+    rare = len(few) <= max(1, len(days) // 50) or (future and np.isin(dates.astype(int), few).mean() < 0.02)
+    if rare and gaps[cut] > max(300, 30 * step, np.ptp(many)):
         return int(np.flatnonzero(np.isin(dates.astype(int), few))[0])
     return None if parts is None else _out_of_step(dates, parts)
 

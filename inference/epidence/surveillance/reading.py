@@ -162,7 +162,8 @@ class Source:
             raise InputError(f"{self.label}: there are no figures{f' for {region}' if region else ''}. {why}")
         assemblies = hospitals.named(assemblies, self.request, readings)
         counts = self._assembled(assemblies, region, readings, findings)
-        doubts = coverage.case_findings(counts, assemblies, self.request) + coverage.death_findings(counts, assemblies)
+        doubts = coverage.case_findings(counts, assemblies, self.request)
+        doubts += coverage.unread_findings(assemblies, self.request, findings)
         doubts += self._idle_options(counts)
         counts = dataclasses.replace(counts, findings=(*doubts, *counts.findings))
         counts = self.data_set.describe(counts) if self.data_set else counts

@@ -1,5 +1,6 @@
 """Headers of two rows, such as places above their cases and deaths."""
 
+import calendar
 import re
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -38,13 +39,15 @@ def _under_years(upper: list[str], lower: list[str]) -> list[str] | None:
     years = [i for i, text in enumerate(upper) if re.fullmatch(YEARS, text)]
     if not years or not years[0] or any(is_number(text) for i, text in enumerate(upper) if i not in set(years)):
         return None
-    weekly = "week" in map(time_role, (*upper[: years[0]], *lower[: years[0]]))
+    units = set(map(time_role, (*upper[: years[0]], *lower[: years[0]])))
+    weekly = "week" in units
     names, year, dated = [], "", 0
     for top, bottom in zip_longest(upper, lower, fillvalue=""):
         year = (top if is_number(top) else "") if top else year
         week = WEEK_ALONE.fullmatch(bottom) if weekly or not bottom.isdecimal() else None
         period = f"W{week[1]}" if week else bottom if re.fullmatch("Q[1-4]", bottom) else ""
-        period = period or (bottom if not bottom.isdecimal() and month_number(bottom) else "")
+        if not period and 0 < month_number(bottom) < 13 and ("month" in units or not bottom.isdecimal()):
+            period = calendar.month_abbr[int(bottom)] if bottom.isdecimal() else bottom
         dated += bool(year and period)
         names.append(f"{year} {period}" if year and period else bottom or top)
     return names if dated > 3 and dated >= 0.7 * sum(map(bool, lower[years[0] :])) else None

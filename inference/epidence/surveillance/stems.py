@@ -18,6 +18,7 @@ _FORMS = {
     r"|opgenomen|ziekenhuisopnamen|(ny)?indl(agte|æggelser)|innleggelser|inlaggningar|przyjecia|prijat\w+|prijmy"
     r"|yat[iı]s(lar)?|einweisungen",
     "hospitalised": r"hospitalisierung|hospitalizovan\w+|hospitalizad[ao]s?|hospitalisees|hospitalizowan\w+",
+    "hosp": r"hospit|hosps",
     "confirmed": r"confirmad[ao]s?|confirmee?s?|confermat\w|confirmat[ei]|confirmations|cnf|bestae?tigte\w"
     r"|bevestigd\w*|bekr(a|æ|e)ft\w+|vahvistet\w+|potvr[dzđ]\w+|potwierdz\w+|potrjen\w+|igazolt|(ter)?konfirmasi",
     "cases": r"infect(ion|ad[ao]s?|es)|contagiad\w+|contagio|positiv[ao]|positivas|positie(f|ve)"

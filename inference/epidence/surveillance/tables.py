@@ -30,6 +30,7 @@ from epidence.surveillance.stacked_headers import stacked_header
 
 MAX_BYTES, MAX_ROWS, MAX_COLUMNS = 500_000_000, 10_000_000, 20_000
 _HEAD, _MOST_QUOTED = 200, 20
+_WEEKS = [[str(week + 1) for week in range(size)] for size in (52, 53)]
 
 type Row = tuple[int, Sequence[Any]]
 
@@ -261,7 +262,14 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
             texts = texts[:-1] if vocabulary.is_sum(texts[-1]) else texts
             across = len(figures) > 2 and figures == texts[-len(figures) :] and not dates
             years = all(re.fullmatch(YEARS, text) for text in figures) and len(set(figures)) > 2
-            score = 3 if across and (any(map(vocabulary.time_role, names)) or (years and best[1] < 3)) else 0
+            weeks = [text.lstrip("0") for text in figures] in _WEEKS
+            score = (
+                6
+                if across and weeks
+                else 3
+                if across and (any(map(vocabulary.time_role, names)) or (years and best[1] < 3))
+                else 0
+            )
         else:
             score = score + 1 + (len(texts) > 2) if len(texts) > 1 else min(score, 1)
         if score > best[1]:

@@ -75,7 +75,9 @@ _PREFIXED = re.compile(
     r"|\b(?i:deaths?|cases)(?=\d{4})"
 )
 _ICD = re.compile(r"\([A-Z]\d\d[^()]{0,40}\)")
-_ELSEWHERE = re.compile("expos|travel|visit|origi|birth|na[ct]ionali|infec|acqui|import|work|school|proceden|viaje")
+_ELSEWHERE = re.compile(
+    "expos|travel|visit|origi|birth|na[ct]ionali|infec|acqui|import|work|school|proceden|viaje|hospital|hos?$"
+)
 _WINDOW = re.compile(r"\b(?:last |past )?(7|14|28|30|seven) ?(?:d|t|days?|tage?|dias|jours|giorni)\b")
 _OTHER_THING = re.compile(r"\b(all ?causes?|any cause|toutes causes|todas las causas|non|not|never|other causes?)\b")
 # Words of a series that are also parts of places' names: Alta Verapaz, Fall River, a hospital, the capital DC.
@@ -357,11 +359,12 @@ def is_locality(text: str) -> bool:
 
 
 def is_residence(text: str) -> bool:
-    return any(word == "res" or word.startswith(("resi", "wohn")) for word in (*words(text), *terms(text)))
+    home = any(word == "res" or word.startswith(("resi", "wohn")) for word in (*words(text), *terms(text)))
+    return home or folded(text) == "sguf"  # in Brazil's registers, beside SG_UF_NOT for the state that reports
 
 
 def is_code(text: str) -> bool:
-    return bool({word.rstrip("0123456789") for word in terms(text)} & CODES)
+    return bool({word.rstrip("0123456789") for word in terms(text)} & CODES) or folded(text).startswith("sguf")
 
 
 def is_level(text: str) -> bool:
