@@ -140,3 +140,9 @@ def test_dates_and_regions_in_merged_cells(read):
     dates = np.ravel([[day, "", ""] for day in DAYS.strftime("%Y-%m-%d")])
     table = {"date": dates, "region": ["Ash", "Birch", "Cedar"] * 30, "cases": np.ravel([A, B, C], order="F")}
     assert last(read(table, region="Cedar")) == C.sum()
+
+
+def test_equal_counts_from_two_offices_are_not_one_row_pasted_twice(read):
+    rows = {"date": DAYS, "xq": 13, "new cases": A}
+    for office, total in ((14, A.sum() + A[0]), (13, A.sum())):
+        assert last(read(rows, {"date": DAYS[:1], "xq": office, "new cases": A[:1]})) == total

@@ -111,3 +111,9 @@ def test_numbers_across_are_months_under_their_years_or_a_years_weeks(write):
     weeks = "\n".join(rows).replace("\n0,", "\nxx,")
     table = epidence.read_data(write("cases_2024.csv", weeks))
     assert (table["date"].iloc[-1].date(), last(table)) == (dt.date(2024, 12, 29), CASES[:52].sum())
+
+
+@pytest.mark.parametrize(("name", "end"), [("cases.csv", dt.date(2025, 4, 30)), ("SE_cases.csv", dt.date(2025, 1, 25))])
+def test_numbers_before_their_year_are_months_unless_weeks_are_named(write, name, end):
+    table = epidence.read_data(write(name, "Distrito;1/2025;2/2025;3/2025;4/2025\nAsh;9;1;7;0\n"))
+    assert (table["date"].iloc[-1].date(), last(table)) == (end, 17)

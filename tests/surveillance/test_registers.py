@@ -223,3 +223,10 @@ def test_the_state_of_residence_beats_that_of_the_report_and_the_hospital(read):
         name: np.where(size > ROWS, 35, 31) for name, size in [("SG_UF_NOT", 12), ("SG_UF", 10), ("COD_UF_HOS", 4)]
     }
     assert last(read(CASES | {"DT_SIN_PRI": TEXT} | states, region="35")) == 10
+
+
+@pytest.mark.parametrize(("header", "columns"), [("disease_ended", None), ("xq", {"deaths": "xq"})])
+def test_the_end_of_every_illness_dates_only_the_dead_as_deaths(read, header, columns):
+    people = CASES | {"onset": TEXT, header: TEXT, "status": np.where(ROWS % 5, "died", "recovered")}
+    table = read(people, columns=columns)
+    assert (last(table), last(table, "deaths")) == (30, 24)

@@ -8,11 +8,12 @@ import numpy as np
 
 from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.date_spellings import is_season, looks_like_date
-from epidence.surveillance.lexicon import YEARS
+from epidence.surveillance.lexicon import WEEK, YEARS
 from epidence.surveillance.tables import Table
 
 _PERIOD = re.compile(
-    rf"(?<![\d/-])({YEARS}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|{YEARS}(?:[-/]{YEARS}|[-/]?W?\d\d)?)(?!\d)"
+    rf"(?<![\d/-])({YEARS}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
+    rf"|\d\d?/{YEARS}|{YEARS}(?:[-/]{YEARS}|[-/]?W?\d\d)?)(?!\d)"
 )
 _IDLE = re.compile(r"(?i)[xy]|yr|year|ano|\[yr\d+\]")
 
@@ -34,7 +35,9 @@ def unfolded(table: Table) -> Table:
     places = {split: i for i, split in splits.items()}
     if plain or dated or len(periods) < (2 if roles else 3) or len(places) < len(splits):
         return table
-    if any(vocabulary.series_meaning(header[i]) for i in rest) or not (unit := _unit(periods, roles)):
+    if any(vocabulary.series_meaning(header[i]) for i in rest) or not (
+        unit := _unit(periods, roles, [*header, *table.names])
+    ):
         return table
     sources = [[places.get((period, name)) for name in names] for period in periods]
 
@@ -63,8 +66,11 @@ def _split(name: str) -> tuple[str, str] | None:
     return match[1], "" if _IDLE.fullmatch(rest) else rest
 
 
-def _unit(periods: list[str], roles: set[str]) -> str:
-    """The header for a column of these periods; nothing if they are of several sorts, or clash with the rows' own."""
+def _unit(periods: list[str], roles: set[str], names: list[str]) -> str:
+    """The header for a column of these periods; nothing if they are of several sorts, or clash with the rows' own.
+
+    Numbers that stay under 13 are months, unless one of the table's `names` speaks of weeks.
+    """
     if all(re.fullmatch(YEARS, period) for period in periods):
         return "year"
     if all(map(is_season, periods)):
@@ -73,4 +79,8 @@ def _unit(periods: list[str], roles: set[str]) -> str:
         return ""
     if all(map(looks_like_date, periods)):
         return "date"
-    return "month" if all(period[-2:].isdecimal() and int(period[-2:]) <= 12 for period in periods) else "week"
+    words = {word for name in names for word in vocabulary.terms(name)}
+    parts = [re.sub(YEARS, "", period, count=1).strip("-/") for period in periods]
+    if all(part.isdecimal() and int(part) <= 12 for part in parts) and not words & (WEEK | {"se"}):
+        return "month"
+    return "epi week" if words & {"se", "epi"} else "week"

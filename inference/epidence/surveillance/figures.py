@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidence.errors import InputError
-from epidence.surveillance import date_columns, headers, kinds, unnamed, vocabulary
+from epidence.surveillance import date_columns, headers, kinds, lookalikes, unnamed, vocabulary
 from epidence.surveillance.columns import Column
 from epidence.surveillance.dimensions import combined
 from epidence.surveillance.headers import Chosen
@@ -99,8 +99,13 @@ class FigureColumns:
             times = [i for i in table.times if i not in timing.when.positions]
             table.load(more := [*times, *codes][:_MOST_SPARE])
             found = [table.dimension(i).take(keep) for i in more if i not in times or self._is_second_date(i, timing)]
+            # Rows that differ in a code which recurs, such as an office's, are not one row pasted twice.
+            coded = (
+                d for d in (*whole.dimensions, *found) if d.standing == "figures" and 9 * len(d.present) < len(key)
+            )
+            offices = [d for d in coded if not vocabulary.is_load_time(d.header)]
             figures = combined(
-                np.zeros(len(key), np.int64), [table.dimension(i).take(keep) for i in used[:_MOST_SPARE]]
+                np.zeros(len(key), np.int64), [*(table.dimension(i).take(keep) for i in used[:_MOST_SPARE]), *offices]
             )
             weeks = [table.dimension(i).take(keep).codes for i in date_columns.week_positions(table.table)]
             whole = dataclasses.replace(
@@ -114,13 +119,20 @@ class FigureColumns:
         spare = [
             self.header[i]
             for i in unused
-            if self.names.get(i) == self.header[i] and self.may_count(i) and i not in self.rates
+            if self.names.get(i) == self.header[i]
+            and self.may_count(i)
+            and i not in self.rates
+            and not self._is_switch(i)
         ]
         spare += [self.header[i] for i in unused if vocabulary.is_unconfirmed(self.header[i])]
         spare += [
             self.header[i] for i in texts if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
         ]
         return dataclasses.replace(whole, notes=(*whole.notes, *notes), spare=tuple(spare)), keep
+
+    def _is_switch(self, i: int) -> bool:
+        """Whether a column is 1 for long spells and otherwise 0, as one for holidays is."""
+        return lookalikes.is_switch(whole_numbers(np.array([row[i] for row in self.table.table.sample], dtype=object)))
 
     def _datings(self, used: Sequence[int]) -> list[When]:
         """The ways to date some columns: all, unless one shares a name with them, as "onset date" does."""

@@ -68,11 +68,12 @@ def _unsaid(icu: Assembly | None, request: Request) -> Assembly | None:
 
 
 def _outlasts_waves(beds: Assembly) -> bool:
-    """Whether figures go on rising, and never fall, for longer than any wave fills beds."""
+    """Whether figures go on rising, and all but never fall, for longer than any wave fills beds."""
     figures = beds.largest.dropna()
     rises = figures.index[figures.diff() > 0]
     lasting = len(rises) >= 20 and (rises[-1] - rises[0]).days > _LONGEST_RISE
-    return lasting and figures.is_monotonic_increasing and not vocabulary.is_occupancy(beds.column.name)
+    said = vocabulary.is_occupancy(beds.column.name) or beds.request.wanted.get(beds.name)
+    return lasting and not said and np.mean(figures >= 0.95 * figures.cummax()) >= 0.98
 
 
 def _run_up(beds: Assembly, cases: Assembly | None) -> bool:

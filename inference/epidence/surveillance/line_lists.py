@@ -49,7 +49,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     dated = [i for i in table.times if vocabulary.time_role(header[i]) != "year"]
     dated += [i for i in table.numeric if not table.sample(i) and vocabulary.event(header[i])]
     dated = [i for i in dated if date_columns.has_dates(table.table, i, empty=True) or "date" in header[i]]
-    ended = next((i for i in dated if vocabulary.is_outcome(header[i])), None)
+    ended = next((i for i in dated if vocabulary.is_outcome(header[i]) or "ended" in vocabulary.words(header[i])), None)
     filled = [i for i in dated if ended is None or i in table.times]  # an empty "cause of death" dates nobody
     events = {vocabulary.event(header[i]): i for i in filled if vocabulary.event(header[i])}
     admitted = [i for i in dated if vocabulary.dates_admission(header[i]) and i not in stated.values()]
@@ -80,7 +80,7 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
     timeless = not outcome or (ended is None and "recovered" not in events)
     for series in ("deaths", "recovered") if timeless else ():
         if series not in events and (mark := _undated(table, outcome, series)):
-            finding = f'{_PLURALS[series]} are not read: "{mark}" marks them, but no column gives their dates.'
+            finding = f'{_PLURALS[series]} are not read: "{mark}" marks them, but no column is named for their dates.'
             columns = [dataclasses.replace(columns[0], findings=(*columns[0].findings, finding))]
     if admitted and "hospitalised" not in events:
         events.setdefault("admissions", admitted[0])
@@ -115,7 +115,8 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
             if undated := int((had & ~rows).sum()):
                 lacking = f'{undated} in the whole file have no date under "{header[position]}"'
                 findings += (f"{series}: {lacking}, and are not counted.",)
-            rows &= had | (series in events)
+            # A column that the user names may date the end of every illness.
+            rows &= had | (series in events and (vocabulary.event(header[position]) == series or not had.any()))
             if series == "recovered" and "deaths" not in events:
                 rows &= ~np.array([vocabulary.event(name) == "deaths" for name in outcome.names])[outcome.codes]
         if rows.any():

@@ -33,6 +33,12 @@ def may_run_up(counts: np.ndarray, totals: np.ndarray) -> bool:
     return bool(telling.sum() >= 3 and np.mean(np.isin(before, totals) | (before == 0)) > 0.7 and before.any())
 
 
+def is_switch(figures: np.ndarray) -> bool:
+    """Whether figures are 0 or 1, and stay at 1 for longer than rare events do."""
+    on = figures == 1
+    return set(figures[~np.isnan(figures)]) == {0, 1} and on.sum() >= 3 * (np.diff(on, prepend=False) & on).sum()
+
+
 def fullest(columns: Sequence[np.ndarray]) -> tuple[int, str] | None:
     """Of some rivals for a series, one that holds all that the others do, and what that shows of its kind.
 
@@ -81,7 +87,7 @@ def like_deaths(cases: np.ndarray, unused: dict[str, np.ndarray]) -> tuple[str, 
         figures = whole_numbers(cells[rows])
         both = ~np.isnan(ill[rows]) & ~np.isnan(figures)
         own, whole = figures[both], ill[rows][both]
-        if len(own) < 5 or not np.ptp(own) or not np.ptp(whole):
+        if len(own) < 5 or not np.ptp(own) or not np.ptp(whole) or is_switch(own):
             continue
         if ((np.diff(whole) == own[1:]) & (own[1:] > 0)).sum() > 0.8 * (own > 0).sum():
             continue  # each period's cases
