@@ -117,3 +117,18 @@ def test_numbers_across_are_months_under_their_years_or_a_years_weeks(write):
 def test_numbers_before_their_year_are_months_unless_weeks_are_named(write, name, end):
     table = epidence.read_data(write(name, "Distrito;1/2025;2/2025;3/2025;4/2025\nAsh;9;1;7;0\n"))
     assert (table["date"].iloc[-1].date(), last(table)) == (end, 17)
+
+
+@pytest.mark.parametrize(
+    "times", [["Nov-99", "Dec-99", "Jan-00"], ["Year 1999", "November 1999", "December 1999", "January 2000"]]
+)
+def test_months_by_name_under_any_header(read, times):
+    table = read({"Time": times, "new cases": [7, 3, 4, 5][-len(times) :]})
+    assert (table["date"].iloc[-1].date(), last(table)) == (dt.date(2000, 1, 31), 12)
+
+
+def test_a_file_without_a_header_keeps_its_first_row(write):
+    path = write("x.csv", "".join(f"{day.date()},{count}\n" for day, count in zip(DAYS, A, strict=True)))
+    with pytest.raises(InputError, match='--column date="column 1"'):
+        epidence.read_data(path)
+    assert last(epidence.read_data(path, columns={"date": "column 1", "confirmed": "column 2"})) == A.sum()

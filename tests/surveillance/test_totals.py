@@ -155,3 +155,14 @@ def test_of_rival_columns_the_one_that_holds_the_others_is_read(read, columns):
 def test_columns_that_are_all_called_sums_are_not_added_unasked(read):
     with pytest.raises(InputError, match="2 regions"):
         read({"date": DAYS, "xa_sum": A, "xb_sum": B})
+
+
+def test_a_pivot_tables_blanks_are_zeros_only_where_it_has_none(read):
+    few = np.where(C % 3 == 0, np.nan, C % 3)
+    table = {"Week": range(1, 53), "A00..04": np.resize(A, 52), "A80+": np.resize(few, 52)}
+    found = read(table, name="2018_flu.csv")
+    assert (len(found), str(found["date"].iloc[-1].date())) == (52, "2018-12-30")
+    assert last(found) == np.resize(A, 52).sum() + np.nansum(np.resize(few, 52))
+    assert len(read(table | {"A05..09": np.resize(C % 2, 52)}).dropna()) == (~np.isnan(table["A80+"])).sum()
+    gap = table | {"A00..04": np.where(np.arange(52) == 7, np.nan, table["A00..04"]), "A80+": 1}
+    assert len(read(gap).dropna()) == 51

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from epidence.errors import InputError
-from epidence.surveillance import kinds, periods, publication
+from epidence.surveillance import blanks, kinds, periods, publication
 from epidence.surveillance.accounting import account
-from epidence.surveillance.cells import decimal_mark, parse_counts
+from epidence.surveillance.cells import decimal_mark, is_censored, parse_counts
 from epidence.surveillance.counts import ORDER, Lines, on_dates, rounding_finding
 from epidence.surveillance.dimensions import combined, distinct, telling
 from epidence.surveillance.lookalikes import whole_numbers
@@ -256,6 +256,8 @@ class Assembly:
             negative = pd.DatetimeIndex(np.unique(column.dates[self.values < 0]))
             self.findings.append(f"{self.name} is negative {on_dates(negative)}: taken as not reported.")
             self.values[self.values < 0] = np.nan
+        if kind == "per-period" and not self.history:
+            self._fill_zeros()
         self._honour_silence(kind)
         whole, dates = self._over_parts(kind, *self._one_a_date(kind), learnt)
         index, known, blank = (
@@ -296,6 +298,15 @@ class Assembly:
         ).whole()
         self.parts, self.population, self._used = whole.parts, whole.population, rows[np.concatenate(whole.rows)]
         return whole, dates
+
+    def _fill_zeros(self) -> None:
+        zeros = blanks.are_zeros(self.column.dates, self.part, self.values)
+        zeros[zeros] = [not is_censored(cell) for cell in self.column.cells[zeros]]
+        if zeros.any():
+            self.values[zeros] = 0
+            self.findings.append(
+                f"{self.name} has ones but no zeros, so {zeros.sum()} blanks in its parts are taken as 0."
+            )
 
     def _honour_silence(self, kind: Kind) -> None:
         """On a day marked as having no report, a 0 or a repeated total only stands in for a blank."""

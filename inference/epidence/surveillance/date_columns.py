@@ -181,17 +181,28 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
     where = f'{table.label}, column "{name}"'
     try:
         found = parse_dates(texts, kind, request.date_format, where, request.year)
+        if not (found.dated or request.date_format) and _fill_a_year(name, texts) and headers.year_of_table(table):
+            raise NoYearError(f"{where}: the weeks have no year.\nGive it with --year YYYY.")
         early = None if request.year else headers.year_of_table(table)
         if early and min((date.year for date in found.values if date), default=0) == early + 100:
             found = parse_dates(texts, kind, request.date_format, where, early)  # "9/1/18" in a file of 1918
     except NoYearError:
         year = headers.year_of_table(table)
         found = parse_dates(texts, kind, request.date_format, where, year) if year else Dates([], "")
-        if {date.year for date in found.values if date} != {year}:  # over two years, the name may give either
+        # A week belongs to the year of its middle.
+        if {(date - dt.timedelta(3 * found.ends)).year for date in found.values if date} != {
+            year
+        }:  # over two years, the name may give either
             raise
         found = dataclasses.replace(found, description=f"{found.description}, as the title or name says")
     dates = np.array(found.values, dtype="datetime64[D]")[codes]
     return Timing(when, name, written, dates, found.description, found.dated, found.ends, found.surplus)
+
+
+def _fill_a_year(name: str, texts: Sequence[str]) -> bool:
+    """Whether numbered weeks run from 1 to 52, and so are the calendar's."""
+    weeks = {int(text) for text in texts if text.isdecimal() and len(text) < 5}
+    return vocabulary.time_role(name) == "week" and min(weeks, default=0) == 1 and max(weeks) in (52, 53)
 
 
 def _has_weeks(table: Table, when: When) -> bool:

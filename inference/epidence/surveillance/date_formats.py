@@ -74,7 +74,11 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
     if middle is None or packed or (monthly and 1800 < middle < 2100):
 
         def month(text: str) -> dt.date | None:
-            return None if monthly and is_year_or_quarter(text) else month_end(text, bare=packed or role == "month")
+            return (
+                None
+                if monthly and is_year_or_quarter(text)
+                else month_end(text, bare=packed or role == "month" or text[:1].isalpha())
+            )
 
         found.append(("months, each dated on its last day", month, True))
     elif (

@@ -177,7 +177,7 @@ def is_season(text: str) -> bool:
 
 
 def is_year_or_quarter(text: str) -> bool:
-    return bool(re.fullmatch(r"(18|19|20)\d\d([- ]?Q[1-4]|-(18|19|20)\d\d)?", text))
+    return bool(re.fullmatch(r"((?i:year|total) )?(18|19|20)\d\d([- ]?Q[1-4]|-(18|19|20)\d\d)?", text))
 
 
 def without_clock(cell: Any) -> str:

@@ -172,6 +172,7 @@ def settle(choice: Choice, names: Mapping[int, str], request: Request, where: st
             shared = len({names[position] for position in positions}) < len(positions)
             by_number = f' Where headers repeat, give the number, as in --column {series}="column {positions[0] + 1}".'
             parts = f' If they are parts of it, give --column "{series}={"+".join(names[i] for i in positions)}".'
+            parts *= len({vocabulary.diseases(names[i]) for i in positions} - {frozenset()}) < 2
             parts *= len(positions) < 4 and not shared and series in vocabulary.COUNTS
             raise InputError(
                 f"{where}: {series} may be any of {options}.\nSay which with {hint}.{by_number * shared}{parts}"

@@ -60,7 +60,9 @@ def _is_subtype(key: str, name: str) -> bool:
 
 def _names_cases(name: str) -> bool:
     meaning = vocabulary.series_meaning(name)
-    return bool(meaning and meaning.series == "confirmed") or vocabulary.counts_positives(name)
+    return bool(
+        meaning and meaning.series == "confirmed" and not vocabulary.is_part(name)
+    ) or vocabulary.counts_positives(name)
 
 
 def _holds(table: Table, whole: int, parts: list[int]) -> bool:

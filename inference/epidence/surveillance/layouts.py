@@ -34,7 +34,8 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
     if not table.sample:
         raise NoSeriesError(f"{table.label}: there are no rows under the header. Check that the file is complete.")
     table, findings = tycho.decoded(filtered(table, request.where), request.where)
-    table = numbering.numbered(table, numbering.stated(table, request))
+    if stated := numbering.stated(table, request):
+        table = numbering.numbered(numbering.headed(table), stated)
     table, request, notes = column_sums.added(table, request)
     table, request = triangles.unfolded(table, request)
     if all(measure.is_count for measure in request.measures.values()):
@@ -73,7 +74,10 @@ def _by_layout(table: Table, request: Request, series: str | None) -> list[Colum
     if len(yearless) > 2 or (len(figures) > 2 and not options):
         return read_dates_across(table, request, series, yearless if len(yearless) > 2 else figures)
     if across or len(figures) == len(table.header):
-        raise NoSeriesError(f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths".')
+        raise NoSeriesError(
+            f'{table.label}: there is no header. Add a first line such as "date,confirmed,deaths", or give columns by'
+            ' number, as in --column date="column 1" --column confirmed="column 2".'
+        )
     if not options:
         raise NoSeriesError(
             f"{table.label}: no column holds dates. The columns are: {listing(table.header)[:600]}.\n"

@@ -16,6 +16,7 @@ _DEADLY = re.compile("mort|dea[dt]|letal|fatal")
 _OTHER = re.compile(
     r"vacc|vacun|dose|medic|doctor|transmiss|recept|casprov|visit|provider|patient|\b(sites?|labs?|ages?|births?|[ab]|\d+)\b|rain|precip|temp|humid|lag|vent"
     r"|\b(inc\d*|nivel|level|pos|up|low|min|est|results?|outbreaks?|clusters?|adj|districts|states|regions|countries)\b|sequenc"
+    r"|virus"
 )
 
 

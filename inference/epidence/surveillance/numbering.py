@@ -1,10 +1,14 @@
-"""Columns known by their number, as "column 8", because their header is blank or repeated."""
+"""Columns known by their number, as "column 8", because their header is blank, repeated or lacking."""
 
 import dataclasses
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from epidence.surveillance import headers
+from epidence.surveillance.cells import is_missing, is_number
+from epidence.surveillance.date_spellings import looks_like_date
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 
@@ -22,6 +26,20 @@ def stated(table: Table, request: Request) -> list[int]:
     """The positions that `--column` gives by number."""
     names = (name for name in request.columns.values() if headers.stated_position(table.header, name) is None)
     return [int(match[1]) - 1 for name in names if (match := re.fullmatch(r"(?i)column (\d{1,5})", name.strip()))]
+
+
+def headed(table: Table) -> Table:
+    """A table whose first row is a date and figures, with that row among the others and a blank header."""
+    first = list(table.header)
+    dates = sum(map(looks_like_date, first))
+    if dates != 1 or dates + sum(is_number(cell) or is_missing(cell) for cell in first) < len(first):
+        return table
+
+    def fetch(positions: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        lines, grid = table.fetch(positions)
+        return np.r_[lines[0] - 1, lines], np.vstack([np.array([first[i] for i in positions], dtype=object), grid])
+
+    return dataclasses.replace(table, header=[""] * len(first), sample=[first, *table.sample], fetch=fetch)
 
 
 def numbered(table: Table, positions: Iterable[int]) -> Table:

@@ -122,6 +122,9 @@ class SeriesAcross:
             if series not in chosen and whole_place:
                 chosen[series] = Chosen(whole_place.position, whole_place.meaning.marker)
         for series, doubted in list(choice.doubts.items()):
+            if set(doubted) <= figures.rates and chosen and series not in self.request.wanted:
+                del choice.doubts[series]  # rates, beside another series' counts
+                continue
             if series in vocabulary.COUNTS and (found := lookalikes.fullest(list(map(self.table.cells, doubted)))):
                 at = choice.doubts.pop(series)[found[0]]
                 chosen[series] = Chosen(at, found[1] or vocabulary.marker(self.header[at]))

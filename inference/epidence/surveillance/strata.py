@@ -32,7 +32,7 @@ def is_unknown(name: str) -> bool:
 def band(name: str) -> tuple[float, float] | None:
     """The first and last year of an age band such as "15-34", "<5" or "80+"."""
     text = _AGE_WORDS.sub("", name[:60].lower().replace("_", " ")).strip()
-    if match := re.fullmatch(r"(\d{1,3}) ?(?:-|–|to|a|à|bis| ) ?(\d{1,3})", text):
+    if match := re.fullmatch(r"(\d{1,3}) ?(?:-|–|\.\.|to|a|à|bis| ) ?(\d{1,3})", text):
         first, last = int(match[1]), int(match[2])
         return (first, last if last < 110 else math.inf) if first <= last else None
     if match := re.fullmatch(r"([\[(])(\d{1,3}), ?(\d{1,3}|inf|\+)([\])])", text):  # as R cuts ages
