@@ -128,7 +128,9 @@ def test_months_by_name_under_any_header(read, times):
 
 
 def test_a_file_without_a_header_keeps_its_first_row(write):
-    path = write("x.csv", "".join(f"{day.date()},{count}\n" for day, count in zip(DAYS, A, strict=True)))
+    rows = [f"{day.date()},{count}" for day, count in zip(DAYS, A, strict=True)]
+    assert last(epidence.read_data(write("x.csv", "\n".join(rows)))) == A.sum()
+    path = write("x.csv", ",7\n".join([*rows, ""]))
     with pytest.raises(InputError, match='--column date="column 1"'):
         epidence.read_data(path)
     assert last(epidence.read_data(path, columns={"date": "column 1", "confirmed": "column 2"})) == A.sum()

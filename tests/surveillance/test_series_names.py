@@ -175,3 +175,10 @@ def test_intensive_care_follows_the_hospitalisations_beside_it(read):
 
 def test_a_name_much_like_a_missing_series_gives_a_finding(read):
     assert '--column admissions="totalhospxq"' in said(read({"date": DAYS, "cases": A, "deaths": C, "totalhospxq": B}))
+
+
+def test_weekly_hospitalisations_in_a_long_table_are_admissions(read):
+    weeks = pd.date_range("2020-03-01", periods=30, freq="7D")
+    blocks = [{"date": weeks, "type": name, "weekly value": x} for name, x in [("deaths", C), ("hospitalizations", B)]]
+    assert last(read(*blocks), "admissions") == B.sum()
+    assert "admissions" not in read(blocks[0], blocks[1] | {"type": "currently in hospital"})

@@ -139,6 +139,10 @@ def _which(column: Column, dimensions: list[Dimension]) -> InputError:
         lines.append(
             f'Under "{found.header}" they have {shown}: choose with --where "{found.header}={found.names[code]}"'
         )
+        if all(map(iso_date, found.present[:50])):
+            lines[-1] += f'. If these are days of publication, give --column as_of="{found.header}" where each restates'
+            lines[-1] += f' the figure, or --column report_date="{found.header}" where they add up.'
+            continue
         lines[-1] += (
             "." if found.role == "source" else f', or if they are parts of one whole, --where "{found.header}=all".'
         )

@@ -155,7 +155,7 @@ def telling(dates: np.ndarray, dimensions: Sequence[Dimension]) -> list[Dimensio
                     continue
             if gain:
                 spelt = not vocabulary.is_code(d.header)
-                length = sum(map(len, d.present[:50])) / len(d.present[:50])
+                length = sum(len(name) for name in d.present[:50] if not name.startswith("http")) / len(d.present[:50])
                 serial = vocabulary.is_row_number(d.header) and len(d.present) == len(key)
                 group = (not serial, d.role != "version", d.standing == "text", recurs)
                 merit = (*group, gain, d.role != "level", spelt, length)

@@ -91,7 +91,8 @@ class FigureColumns:
         timing = date_columns.choose(table.table, self.request, self._datings(used), table.cells)
         whole, keep = table.records(timing, used)
         unused = [i for i in table.numeric if i not in (*used, *table.trials.values())]
-        key = combined(whole.dates.view(np.int64), [d for d in whole.dimensions if d.standing != "figures"])
+        texts = [d for d in whole.dimensions if d.standing != "figures" and not d.names[0].startswith("http")]
+        key = combined(whole.dates.view(np.int64), texts)
         if whole.reported is not None:
             key = combined(key * 200_000 + whole.reported.view(np.int64), [])
         if key.max() + 1 < len(key):
@@ -111,11 +112,12 @@ class FigureColumns:
             whole = dataclasses.replace(
                 whole, dimensions=(*whole.dimensions, *found), contents=figures, weeks=weeks[0] if weeks else None
             )
-        texts = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
+        labels = [i for i in table.labels if vocabulary.place_rank(self.header[i]) is None and self.header[i]]
         added = {part for i in used if "+" in self.header[i] for part in self.header[i].split("+")}
         added |= {self.header[i] for i in placed}
         idle = (self.header[i] for i in (*unused, *table.remarks) if self.header[i] or i in unused)
-        notes = headers.not_used(name for name in idle if name not in added)
+        others = [i for i in table.times if i not in timing.when.positions and date_columns.has_dates(table.table, i)]
+        notes = headers.not_used([*(name for name in idle if name not in added), *(self.header[i] for i in others)])
         spare = [
             self.header[i]
             for i in unused
@@ -126,7 +128,7 @@ class FigureColumns:
         ]
         spare += [self.header[i] for i in unused if vocabulary.is_unconfirmed(self.header[i])]
         spare += [
-            self.header[i] for i in texts if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
+            self.header[i] for i in labels if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
         ]
         return dataclasses.replace(whole, notes=(*whole.notes, *notes), spare=tuple(spare)), keep
 

@@ -107,8 +107,10 @@ def _are_admissions(beds: Assembly, cases: Assembly | None, wanted: bool) -> boo
     short = short and not vocabulary.is_occupancy(name) and not wanted
     # Where the "total" of cases is each day's sum over groups, so is the hospitals'.
     summed = cases is not None and cases.marker == "total" and cases.evidence == ("per-period", True)
-    if (beds.marker and not summed) or not (vocabulary.may_be_admissions(name) or short):
+    if (beds.marker == "total" and not summed) or not (vocabulary.may_be_admissions(name) or short):
         return False
+    if beds.marker == "cumulative":  # by the header of a long table's figures
+        return True
     if cases and not (summed or cases.marker == "new" or (not cases.marker and cases.evidence[0] == "per-period")):
         return False
     figures = beds.largest.dropna()

@@ -28,6 +28,8 @@ from epidence.surveillance.request import Request
 from epidence.surveillance.sorting import SortedTable
 from epidence.surveillance.tables import Table
 
+_LEAST_UNHEADED = 9  # rows, to show that the first is like the rest
+
 
 def read_columns(table: Table, request: Request, series: str | None = None) -> list[Column]:
     """The series in a table. `series` is the one that the user says it holds."""
@@ -36,6 +38,8 @@ def read_columns(table: Table, request: Request, series: str | None = None) -> l
     table, findings = tycho.decoded(filtered(table, request.where), request.where)
     if stated := numbering.stated(table, request):
         table = numbering.numbered(numbering.headed(table), stated)
+    elif len(table.header) == 2 and all(table.header) and len(table.sample) >= _LEAST_UNHEADED:
+        table = numbering.headed(table)
     table, request, notes = column_sums.added(table, request)
     table, request = triangles.unfolded(table, request)
     if all(measure.is_count for measure in request.measures.values()):

@@ -29,7 +29,10 @@ def stated(table: Table, request: Request) -> list[int]:
 
 
 def headed(table: Table) -> Table:
-    """A table whose first row is a date and figures, with that row among the others and a blank header."""
+    """A table whose first row is a date and figures, with that row among the others, under a blank header.
+
+    A date beside a single figure needs no header.
+    """
     first = list(table.header)
     dates = sum(map(looks_like_date, first))
     if dates != 1 or dates + sum(is_number(cell) or is_missing(cell) for cell in first) < len(first):
@@ -39,7 +42,8 @@ def headed(table: Table) -> Table:
         lines, grid = table.fetch(positions)
         return np.r_[lines[0] - 1, lines], np.vstack([np.array([first[i] for i in positions], dtype=object), grid])
 
-    return dataclasses.replace(table, header=[""] * len(first), sample=[first, *table.sample], fetch=fetch)
+    header = ["date" if looks_like_date(cell) else "value" for cell in first] if len(first) == 2 else [""] * len(first)
+    return dataclasses.replace(table, header=header, sample=[first, *table.sample], fetch=fetch)
 
 
 def numbered(table: Table, positions: Iterable[int]) -> Table:

@@ -174,6 +174,8 @@ class SeriesAcross:
             doubt = f'"{own}" is mostly blank, and "{other}" is not.'
             hint = f'If you mean that, give --column {series}="{other}".'
             if series == "confirmed" and filled(found.position):
+                new = [self.header[i] for i, m in found.others if m.plain and m.marker == "new" and i not in others]
+                hint += "".join(f' Each period\'s own seem to be in "{name}".' for name in new[:1])
                 raise InputError(f'{self.table.table.label}: {doubt}\n{hint} Otherwise give --column {series}="{own}".')
             findings.append(f"CHECK {series}: {doubt} {hint}")
         return findings
