@@ -182,3 +182,8 @@ def test_weekly_hospitalisations_in_a_long_table_are_admissions(read):
     blocks = [{"date": weeks, "type": name, "weekly value": x} for name, x in [("deaths", C), ("hospitalizations", B)]]
     assert last(read(*blocks), "admissions") == B.sum()
     assert "admissions" not in read(blocks[0], blocks[1] | {"type": "currently in hospital"})
+
+
+def test_beds_are_not_replaced_by_their_daily_changes(read):
+    table = read({"name": "hospitalizations", "date": DAYS, "value": A, "value_daily": np.diff(A, prepend=0)})
+    assert table["hospitalised"].tolist() == A.tolist()

@@ -144,7 +144,7 @@ class Source:
         region = self.data_set.spelt(region) if region and self.data_set else region
         readings = [*self.notes, *dict.fromkeys(note for column in self._ordered() for note in column.notes)]
         findings = list(dict.fromkeys(finding for column in self._ordered() for finding in column.findings))
-        assemblies = []
+        assemblies, tried = [], []
         for selection in self._selections(region, readings, findings):
             column = selection.column
             readings += [note for note in column.notes if note not in readings]
@@ -152,6 +152,7 @@ class Source:
             assembly = variants.best(selection, context, self.request)
             if assembly.empty:
                 readings.append(f"{column.series}: {column.origin} is empty")
+                tried += [f'"{variant.name}"' for variant in column.variants]
             elif reason := variants.unusable(assembly):
                 findings.append(reason)
             else:
@@ -163,7 +164,7 @@ class Source:
         assemblies = hospitals.named(assemblies, self.request, readings)
         counts = self._assembled(assemblies, region, readings, findings)
         doubts = coverage.case_findings(counts, assemblies, self.request)
-        doubts += coverage.unread_findings(assemblies, self.request, findings)
+        doubts += coverage.unread_findings(assemblies, self.request, [*findings, *tried])
         doubts += self._idle_options(counts)
         counts = dataclasses.replace(counts, findings=(*doubts, *counts.findings))
         counts = self.data_set.describe(counts) if self.data_set else counts

@@ -25,7 +25,7 @@ def best(selection: Selection, context: list[np.ndarray], request: Request) -> A
     if not request.measure(column.series).is_count:
         return Measurement(selection, context, request)
     chosen = Assembly(selection, context, request)
-    if column.series in request.kinds:
+    if column.series in request.kinds or (column.series in vocabulary.LEVELS and not chosen.empty):
         return chosen
     for variant in column.variants:
         other = dataclasses.replace(
