@@ -134,3 +134,8 @@ def test_a_file_without_a_header_keeps_its_first_row(write):
     with pytest.raises(InputError, match='--column date="column 1"'):
         epidence.read_data(path)
     assert last(epidence.read_data(path, columns={"date": "column 1", "confirmed": "column 2"})) == A.sum()
+
+
+def test_an_iso_week_does_not_begin_on_the_sunday_that_utc_gives_it(read):
+    starts = (MONDAYS - pd.Timedelta(hours=1)).strftime("%Y-%m-%dT%H:00:00.000Z")
+    assert read({"ISO_SDATE": starts, "cases": CASES})["date"].tolist() == list(MONDAYS + pd.Timedelta(days=6))

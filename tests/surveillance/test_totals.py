@@ -166,3 +166,19 @@ def test_a_pivot_tables_blanks_are_zeros_only_where_it_has_none(read):
     assert len(read(table | {"A05..09": np.resize(C % 2, 52)}).dropna()) == (~np.isnan(table["A80+"])).sum()
     gap = table | {"A00..04": np.where(np.arange(52) == 7, np.nan, table["A00..04"]), "A80+": 1}
     assert len(read(gap).dropna()) == 51
+
+
+def test_a_part_that_begins_late_does_not_lose_the_others_in_silence(read):
+    def blocks(start):
+        late = np.where(np.arange(30) < start, np.nan, B)
+        return ({"date": DAYS, "sex": sex, "new cases": x} for sex, x in [("F", A), ("M", late)])
+
+    assert f"leaves out {A[:3].sum()} on 3 dates" in "".join(read(*blocks(3)).attrs["findings"])
+    with pytest.raises(InputError, match="would lose"):
+        read(*blocks(25))
+
+
+def test_headers_beside_a_column_of_many_sites_are_no_places(read):
+    blocks = ({"iso2": f"A{letter}", "date": DAYS, "m04": C, "m014": B + C} for letter in "ABCDEFGHIJ")
+    with pytest.raises(InputError, match="--column confirmed"):
+        read(*blocks, region="AB")

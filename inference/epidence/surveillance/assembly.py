@@ -267,6 +267,7 @@ class Assembly:
         )
         total = pd.Series(known, index).mask(blank)
         if kind == "per-period":
+            self._check_ends(index, known, blank)
             # What the other parts report on a date that one leaves blank still belongs to the running total.
             totals = pd.Series((known * np.maximum.accumulate(~blank)).cumsum(), index).mask(blank)
             if self.history and not self.history.restated and not blank.all():
@@ -298,6 +299,19 @@ class Assembly:
         ).whole()
         self.parts, self.population, self._used = whole.parts, whole.population, rows[np.concatenate(whole.rows)]
         return whole, dates
+
+    def _check_ends(self, dates: pd.DatetimeIndex, known: np.ndarray, blank: np.ndarray) -> None:
+        """Counts are lost before the first date and after the last on which every part has one."""
+        outside = ~(np.maximum.accumulate(~blank) & np.maximum.accumulate(~blank[::-1])[::-1]) & (known > 0)
+        if blank.all() or not outside.any():
+            return
+        lost = f"{known[outside].sum():,.0f} {on_dates(dates[outside])}, where another part is blank"
+        if known[outside].sum() > known[~outside].sum():
+            raise InputError(
+                f"{self.column.label}: the sum of {self.name} over its parts would lose {lost}.\n"
+                'Choose the parts that have figures, as in --region "A|B" or --where "COLUMN=A|B", or write 0 for none.'
+            )
+        self.findings.append(f"{self.name} leaves out {lost}.")
 
     def _fill_zeros(self) -> None:
         zeros = blanks.are_zeros(self.column.dates, self.part, self.values)

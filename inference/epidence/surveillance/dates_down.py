@@ -80,7 +80,9 @@ class DatesDown:
             return False
         if not figures.continuous and any(vocabulary.is_unconfirmed(self.header[i]) for i in figures.names):
             return False
-        return not figures.placed or partitions.are_parts(names)
+        sites = (d for d in self.table.dimensions if d.role == "unknown" and d.standing == "text")
+        placed = figures.placed or any(10 <= len(d.present) <= len(d.codes) / 2 and "" not in d.present for d in sites)
+        return not placed or partitions.are_parts(names)
 
     def _unnamed(self, counts: list[int], subjects: list[Dimension]) -> InputError:
         label = self.table.table.label

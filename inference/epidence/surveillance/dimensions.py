@@ -104,7 +104,8 @@ def dimension(header: str, cells: np.ndarray, figures: bool = False, dates: bool
     if dates:
         return made("version" if vocabulary.is_load_time(header) else "subject", "text")
     if rank == vocabulary.STRATUM or (rank is None and strata.are_strata(names)):
-        return made("stratum", "named" if not figures or len(vocabulary.words(header)) == 1 else standing)
+        sexes = len(names) < 4 and not vocabulary.is_age(header)
+        return made("stratum", "named" if not figures or sexes or len(vocabulary.words(header)) == 1 else standing)
     if (not figures and partitions.are_classes(names)) or partitions.is_either(header, names):
         return made("stratum", "named")
     if not figures and partitions.humans(names):

@@ -82,7 +82,7 @@ PARTS = word_set(
 )
 TESTS = word_set(
     "tests test tested testing tamponi testati negative negatives samples specimens spec pruebas testes negatif"
-    " negatifs negativo negativos negativi"
+    " neg negatifs negativo negativos negativi"
 )
 NOT_A_COUNT = word_set(
     "per rate rates ratio million 100k 100000 100 percent pct percentage share smoothed avg average mean rolling"
@@ -139,7 +139,7 @@ CODES = word_set(
     " zipcode zcta plz ubigeo kod"
 )
 SEXES = word_set("sex gender sexe sexo sesso geschlecht genero pohlavi geslacht")
-STRATA = SEXES | word_set("age ages edad idade eta alter altersgruppe agegroup vek leeftijd umur etario etaria")
+STRATA = SEXES | word_set("age ages edad idade eta alter altersgruppe agegroup vek leeftijd umur etario etaria faixa")
 VARIABLE = word_set("indicator variable series measure metric type status category indicateur indicador tipo kennzahl")
 SUBJECT = word_set("disease pathogen virus condition maladie enfermedad krankheit indicator variable metric measure")
 SOURCE = word_set("source sources fuente fonte quelle provider publisher agency")

@@ -158,7 +158,8 @@ def _at_home(found: Dimension) -> Dimension:
     if found.role != "place" or found.rank < 0:
         return found
     health = len(found.names) < 9 and (any(map(vocabulary.event, found.names)) or partitions.are_classes(found.names))
-    other = health or vocabulary.is_elsewhere(found.header)
+    serial = len(found.present) > max(20, 0.9 * len(found.codes))
+    other = health or serial or vocabulary.is_elsewhere(found.header)
     return dataclasses.replace(found, role="unknown", standing="text", rank=vocabulary.STRATUM) if other else found
 
 

@@ -76,6 +76,8 @@ def period_ends(dates: np.ndarray, header: str, weeks: np.ndarray | None) -> tup
         return month_ends(dates, months), {1: "month", 3: "quarter", 12: "year"}[months]
     step, weekdays = usual_step(dates), set((days.astype(int) + 3) % 7)
     weekdays = weekdays if (usual := weekday(dates)) is None else {usual}
+    if edge and weekdays == {6} and header.lower().startswith("iso"):  # a Monday's midnight, written in UTC
+        return sundays(dates + _DAY), "week"
     if edge and (role == "week" or step in (7, 14, 28)):
         length = 7 if role == "week" else step
         return dates + (length - 1) * _DAY, "week" if length == 7 else "period"

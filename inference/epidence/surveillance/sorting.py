@@ -159,6 +159,7 @@ class SortedTable:
         if vocabulary.series_meaning(name) and not vocabulary.is_identifier(name):
             return False
         lone = vocabulary.place_rank(name) is not None and (len(vocabulary.words(name)) == 1 or not sample)
+        lone |= len(set(sample)) < 5 and bool(re.fullmatch("(cs|tp)sexo", vocabulary.folded(name)))
         lone &= vocabulary.folded(name) not in ("states", "countries")  # a number of them
         lone &= sum(vocabulary.words(other)[:1] == vocabulary.words(name)[:1] for other in self.header[:50]) < 5
         padded = any(re.fullmatch(r"0\d+", text) for text in sample) and not vocabulary.is_value(name)

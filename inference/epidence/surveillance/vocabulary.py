@@ -59,7 +59,7 @@ type Kind = Literal["cumulative", "per-period", "level"]
 # Alone, these are cases. Beside other words they may be anything.
 _BARE_CASES = re.compile(
     "(n|num|new|daily|weekly|total|cum)?(pos|ill|onsets?|reports|reported|notified|notificad[oa]s|affected|covid(19)?"
-    "|diagnos(ed|es)|detected|illnesses|attacks)"
+    "|diagnos(ed|es)|detected|illnesses|attacks?)"
     "|pcr(pos(itives?)?)|positif|newreport|allinf|infall"
 )
 _NUMBERED_LEVEL = re.compile(r"(?:administrative|admin)?(?:area|region)?level([123])(?:name|region)?")
@@ -327,7 +327,7 @@ def period_edge(text: str) -> str:
         return ""
     if found & END or folded(text) == "edate":
         return "end"
-    return "start" if found & START or re.search(r"week of$|^sdate$|\bw c$|^wc$", " ".join(terms(text))) else ""
+    return "start" if found & START or re.search(r"week of$|\bsdate$|\bw c$|^wc$", " ".join(terms(text))) else ""
 
 
 def is_load_time(text: str) -> bool:
@@ -489,7 +489,7 @@ def date_preference(text: str) -> int:
         return 3
     if period_edge(text) == "end":
         return -1
-    if re.search(r"rep|confirm|notif|melde|diagnos|declar", name):
+    if re.search(r"rep|confirm|notif|melde|diagnos|declar|確定|公表|報告|通報|判明|확진", name):
         return 0
     return 1 if set(words(text)) <= DATE - {"timestamp"} | DAY else 3 if "timestamp" in name else 2
 
