@@ -139,3 +139,8 @@ def test_a_file_without_a_header_keeps_its_first_row(write):
 def test_an_iso_week_does_not_begin_on_the_sunday_that_utc_gives_it(read):
     starts = (MONDAYS - pd.Timedelta(hours=1)).strftime("%Y-%m-%dT%H:00:00.000Z")
     assert read({"ISO_SDATE": starts, "cases": CASES})["date"].tolist() == list(MONDAYS + pd.Timedelta(days=6))
+
+
+def test_a_misspelt_month_is_known_by_its_beginning(read):
+    months = ["Jannuary", "February", "March", "April", "May", "June"]
+    assert read({"year": 2011, "month": months, "new cases": 1})["date"].dt.month.tolist() == [1, 2, 3, 4, 5, 6]

@@ -199,3 +199,13 @@ def test_limits_refuse_before_reading(write, monkeypatch):
         file.write(b"0" * 2 * 10**6)
     with pytest.raises(InputError, match="once unpacked"):
         epidence.read_data(write("x.gz", bomb.getvalue()))
+
+
+@pytest.mark.parametrize(("first", "region"), [(0, "Bahia"), (1, "BA")])
+def test_the_code_of_a_region_is_not_a_count_or_a_week(write, first, region):
+    codes = ["(N)", "SE", "BA", *(f"A{letter}" for letter in "BCDEFGHJK")]
+    names = ["Norte", "Sergipe", "Bahia", *(f"Estado{code}x".lower() for code in codes[3:])]
+    counts = np.random.default_rng(2).poisson(30, (20, len(codes)))
+    rows = [["", *names], ["", *codes], *([f"2021-03-{day + 1:02}", *row] for day, row in enumerate(counts))]
+    path = write("deaths.csv", "\n".join(",".join(map(str, row)) for row in rows[first:]))
+    assert epidence.read_data(path, region=region)["deaths"].iloc[-1] == counts[:, 2].sum()

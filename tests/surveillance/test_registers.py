@@ -230,3 +230,8 @@ def test_the_end_of_every_illness_dates_only_the_dead_as_deaths(read, header, co
     people = CASES | {"onset": TEXT, header: TEXT, "status": np.where(ROWS % 5, "died", "recovered")}
     table = read(people, columns=columns)
     assert (last(table), last(table, "deaths")) == (30, 24)
+
+
+def test_a_diseases_discarded_cases_are_not_one_of_its_forms(read):
+    with pytest.raises(InputError, match="Say which are cases"):
+        read(CASES | {"onset": TEXT, "disease": np.where(ROWS % 3, "Dengue", "Dengue descartado")})

@@ -182,3 +182,11 @@ def test_headers_beside_a_column_of_many_sites_are_no_places(read):
     blocks = ({"iso2": f"A{letter}", "date": DAYS, "m04": C, "m014": B + C} for letter in "ABCDEFGHIJ")
     with pytest.raises(InputError, match="--column confirmed"):
         read(*blocks, region="AB")
+
+
+def test_a_total_that_comes_only_once_is_not_added(read):
+    blocks = [{"date": DAYS, "region": name, "new cases": x} for name, x in [("Ain", A), ("Var", B)]]
+    assert (
+        last(read(*blocks, {"date": DAYS[-1:], "region": "All areas", "new cases": (A + B)[-1:]}, region="all"))
+        == (A + B).sum()
+    )

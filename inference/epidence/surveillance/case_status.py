@@ -19,13 +19,16 @@ _STATUS = re.compile("(e?stat[ou]s?|estado|statut|tipo)(de|del|do|du)?cas[eo]?$|
 # A list of events, in which a death is a row of its own.
 _EVENTS = re.compile(r"^(infect|case|confirm)\w* ?/.*(death|dead|died)", re.IGNORECASE)
 _IS_CASE = re.compile("(is|lab|case)?confirmed(case)?|(is)?(cases?|ill|sick|infected|positi(f|ve|vo))|casestatus")
+_DOUBT = re.compile(
+    r"\b((no|not|non|nao|like)\b|inconclus|pend|discard|descart|exclu|reject|ruled|investig|presum|sospech|suspeit"
+    r"|provav|neg)"
+)
 _NO_CASE = re.compile(
-    "([spnd]|na|unknown|missing)?$|inconclus|pend|discard|descart|exclu|omit|error|reject|ruled|delet|under|investig"
-    "|eninvest|eminvest|unclass|undeterm|presum|clinic|compatib|epi|contact|sospech|suspeit|provav|neg"
+    "([spnd]|na|unknown|missing)?$|omit|error|delet|under|unclass|undeterm|clinic|compatib|epi|contact"
 )
 _YES, _NO = {"yes", "y", "true", "si", "sim", "oui", "1"}, {"no", "n", "false", "nao", "non", "0"}
-# The final classes of SINAN, Brazil's register: those of dengue (1 to 4 before 2014) and of
-# chikungunya, then discarded and inconclusive.
+# The final classes of SINAN, Brazil's register: those of dengue (1 to 4 before 2014) and of chikungunya, then
+# discarded and inconclusive.
 _SINAN_CASES, _SINAN_OTHERS = ({"1", "2", "3", "4", "10", "11", "12"}, {"13"}), {"5", "8"}
 SINAN_CLASS = {"classifin", "tpclassificacaofinal"}
 
@@ -75,7 +78,7 @@ def _are_all_cases(names: list[str]) -> bool:
 
 
 def _doubts(name: str) -> bool:
-    return vocabulary.is_unconfirmed(name) or not {"no", "not", "non", "nao", "like"}.isdisjoint(vocabulary.words(name))
+    return vocabulary.is_unconfirmed(name) or bool(_DOUBT.search(" ".join(vocabulary.words(name))))
 
 
 def _classifies(header: str, names: list[str]) -> bool:

@@ -63,6 +63,8 @@ class FigureColumns:
     def values(self) -> list[int]:
         """Those called only "value", "count" or the like."""
         found = [i for i in self.names if vocabulary.is_value(self.header[i])]
+        # Among the codes of states, "N" is the North.
+        found = [i for i in found if not (self.table.coded and len(vocabulary.folded(self.header[i])) < 3)]
         found = [i for i in found if i not in self.rates or len(self.counts) < 2]
         return [i for i in found if i in self.counts] or found
 

@@ -155,7 +155,8 @@ def _piece(cells: np.ndarray, role: str) -> np.ndarray:
     if role == "fortnight":
         texts = [str(2 * int(text)) if text.isdecimal() and len(text) < 3 else text for text in texts]
     elif role == "month":
-        texts = [f"{month_number(text):02}" if month_number(text) else text for text in texts]
+        months = (month_number(text) or month_number(text[:3] * text.isalpha()) for text in texts)  # "Jannuary"
+        texts = [f"{month:02}" if month else text for month, text in zip(months, texts, strict=True)]
     elif role == "week":
         texts = [text if looks_like_date(f"{text} 2020") and text[:1].isdecimal() else _figure(text) for text in texts]
     return np.array(texts, dtype=object)[codes]

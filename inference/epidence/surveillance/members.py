@@ -102,12 +102,14 @@ class Group:
         return member in self._largest(members) or (is_sum(name) and not any(map(is_sum, self._but(member, members))))
 
     def _is_small(self, member: int, others: list[int]) -> bool:
-        """Whether a member has far less than the others: on its own dates, or in all if its dates are few."""
+        """Whether a member has far less than the others: on its own dates, or in all if those are few and inexact."""
         figures = self.figures
         if not others or figures.sizes[member] >= 0.2 * figures.sizes[others].sum():
             return False
         seldom = figures.present[member].sum() < 0.2 * figures.present[others].any(axis=0).sum()
-        return bool(seldom or Comparison.of(figures, member, others).ratio < 0.2)
+        comparison = Comparison.of(figures, member, others)
+        exact = comparison.gap == 0 and comparison.count > 1
+        return bool((seldom and not exact) or comparison.ratio < 0.2)
 
     def _but(self, member: int, members: list[int]) -> list[str]:
         return [self.names[i] for i in members if i != member]

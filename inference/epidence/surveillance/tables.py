@@ -247,6 +247,8 @@ def _header(rows: Sequence[Row]) -> tuple[int, int]:
         dates = sum(looks_like_date(text) or lacks_year(text) for text in texts)
         figures = list(filter(_is_figure, texts))
         names = [text for text in texts if len(text) < 80 and text not in figures]
+        codes = [name for name in names if re.fullmatch(r"\(?[A-Z]{1,2}\)?", name)]
+        names = [name for name in names if name not in codes] if len(codes) > max(9, len(names) / 2) else names
         score = 2 * any(map(vocabulary.time_role, names)) + any(vocabulary.place_rank(n) is not None for n in names)
         score += 2 * any(map(vocabulary.series_meaning, names)) + any(map(vocabulary.is_value, names))
         if dates > 2 and not figures:
