@@ -144,3 +144,16 @@ def test_an_iso_week_does_not_begin_on_the_sunday_that_utc_gives_it(read):
 def test_a_misspelt_month_is_known_by_its_beginning(read):
     months = ["Jannuary", "February", "March", "April", "May", "June"]
     assert read({"year": 2011, "month": months, "new cases": 1})["date"].dt.month.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_title_over_the_years_is_no_series(read):
+    columns = {"ZIKV cases": np.repeat([2016, 2017], 12), "Month": [*range(1, 13)] * 2, "Cuba": A[:24], "Peru": B[:24]}
+    table = read(columns, region="Peru")
+    assert (table["date"].iloc[-1].date(), last(table)) == (dt.date(2017, 12, 31), B[:24].sum())
+
+
+def test_many_rows_on_each_of_few_dates_are_not_duplicates(read):
+    columns = {"year": np.repeat([2016, 2017], 4), "new cases": [1, 1, 2, 5, 3, 3, 0, 9]}
+    with pytest.raises(InputError, match="several rows"):
+        read(columns)
+    assert last(read(columns, kinds={"confirmed": "per-period"})) == 24

@@ -187,3 +187,7 @@ def test_weekly_hospitalisations_in_a_long_table_are_admissions(read):
 def test_beds_are_not_replaced_by_their_daily_changes(read):
     table = read({"name": "hospitalizations", "date": DAYS, "value": A, "value_daily": np.diff(A, prepend=0)})
     assert table["hospitalised"].tolist() == A.tolist()
+
+
+def test_estimated_recoveries_are_not_lost_in_silence(read):
+    assert "--column recovered=" in said(read({"date": DAYS, "cases": A, "Estimated Recovered *": B}))

@@ -355,6 +355,7 @@ class Assembly:
         # Rows of single cases are equal by nature, and come in any number. A row that was pasted again comes twice.
         single = kind == "per-period" or np.nanmax(self.values) <= 1
         many = single and len(set(sizes)) > 2 and len(repeated) > max(3, len(dates) / 5)
+        many |= single and len(dates) > 1 and sizes.min() > 2 and conflicts > 0
         if many or (len(repeated) > max(3, len(dates) / 2) and conflicts > len(dates) / 2):
             if self.request.kinds.get(self.name) == "per-period":
                 self.findings.append(

@@ -115,7 +115,8 @@ def unread_findings(assemblies: list[Assembly], request: Request, findings: list
     told = " ".join([*findings, *found])
     spare = dict.fromkeys(name for one in assemblies for name in one.column.spare if f'"{name}"' not in told)
     for series, stem in _STEMS.items():
-        names = [name for name in spare if stem.search(vocabulary.folded(name)) and vocabulary.is_countable(name)]
+        names = [name for name in spare if stem.search(vocabulary.folded(name))]
+        names = [name for name in names if vocabulary.is_countable(name) or vocabulary.is_estimate(name)]
         if names and series not in read and (not request.wanted or series in request.wanted):
             found.append(f"{series} is not read. If it is in {_choice(names, series)}")
     return found

@@ -9,6 +9,7 @@ from epidence.surveillance import headers, vocabulary
 from epidence.surveillance.cells import is_missing, text_of
 from epidence.surveillance.date_spellings import is_season, looks_like_date
 from epidence.surveillance.dimensions import distinct
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.tables import Table
 
 _FIRST_COLUMNS = 12
@@ -24,6 +25,9 @@ def named(table: Table, kept: list[str]) -> Table:
     if dated or ("year" in roles and {"week", "fortnight"} & set(roles)) or {"year", "month", "day"} <= set(roles):
         return table
     free = [i for i in first if roles[i] in ("", "date") and _may_date(table, i)]
+    # Over a first column of years, beside their months or weeks, may stand the table's title.
+    if not roles[0] and 0 not in free and "year" not in roles and {"month", "week"} & set(roles[1:2]):
+        free += [0] * headers.mostly(table, 0, lambda cell: bool(re.fullmatch(YEARS, text_of(cell))), share=0.95)
     free = [i for i in free if all(headers.stated_position([header[i]], name) is None for name in kept)]
     found: dict[str, int] = {}
     for i, cells in zip(free, table.fetch(free)[1].T if free else (), strict=True):

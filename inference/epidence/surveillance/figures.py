@@ -128,7 +128,8 @@ class FigureColumns:
             and i not in self.rates
             and not self._is_switch(i)
         ]
-        spare += [self.header[i] for i in unused if vocabulary.is_unconfirmed(self.header[i])]
+        names = [self.header[i] for i in unused]
+        spare += [name for name in names if vocabulary.is_unconfirmed(name) or vocabulary.is_estimate(name)]
         spare += [
             self.header[i] for i in labels if vocabulary.series_meaning(self.header[i]) and not _is_id(self.header[i])
         ]

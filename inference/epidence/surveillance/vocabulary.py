@@ -252,6 +252,11 @@ def is_countable(text: str) -> bool:
     return not (set(name.split()) & NOT_A_COUNT or other)
 
 
+def is_estimate(text: str) -> bool:
+    """A count of people, but an estimated one."""
+    return "estimated" in terms(text) and is_countable(" ".join(word for word in terms(text) if word != "estimated"))
+
+
 def is_unconfirmed(text: str) -> bool:
     """Suspected cases, or tests."""
     found = set(terms(text))
