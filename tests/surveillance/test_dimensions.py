@@ -146,3 +146,9 @@ def test_equal_counts_from_two_offices_are_not_one_row_pasted_twice(read):
     rows = {"date": DAYS, "xq": 13, "new cases": A}
     for office, total in ((14, A.sum() + A[0]), (13, A.sum())):
         assert last(read(rows, {"date": DAYS[:1], "xq": office, "new cases": A[:1]})) == total
+
+
+def test_a_choice_that_sets_no_row_aside_is_not_made_again(read):
+    rows = {"date": DAYS[0], "source": list("aabbcc"), "site": list("uvwxyz"), "new cases": [1, 5, 2, 8, 3, 9]}
+    with pytest.raises(InputError, match='Under "source"'):
+        read(rows, region="all")

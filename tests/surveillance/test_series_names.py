@@ -191,3 +191,8 @@ def test_beds_are_not_replaced_by_their_daily_changes(read):
 
 def test_estimated_recoveries_are_not_lost_in_silence(read):
     assert "--column recovered=" in said(read({"date": DAYS, "cases": A, "Estimated Recovered *": B}))
+
+
+def test_a_total_with_the_suspected_yields_to_the_diseases_own(read):
+    table = read({"date": DAYS, "admitted_pui": A, "admitted_covid": B, "admitted_total": A + B})
+    assert last(table, "admissions") == B.sum()

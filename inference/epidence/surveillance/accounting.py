@@ -39,7 +39,8 @@ def account(selection: Selection, values: np.ndarray, request: Request) -> Accou
     while True:
         found = telling(column.dates, column.dimensions)
         open_ = [d for d in found if d.role not in ("place", "stratum", "level") and d.header not in added | listed]
-        settled = next(filter(None, (_settled(column, values[rows], d, found) for d in open_)), None)
+        choices = filter(None, (_settled(column, values[rows], d, found) for d in open_))
+        settled = next((choice for choice in choices if len(choice[0]) < len(rows)), None)
         if not settled:
             break
         column, rows = column.take(settled[0]), rows[settled[0]]

@@ -366,8 +366,8 @@ class Assembly:
                 f"{self.column.label}: {'many' if many else 'most'} dates have several rows"
                 f"{' with different figures' * (not many)} for {self.name}, as at {self.column.unit}"
                 f" {self.column.lines[rows[sizes.argmax()]]}.\nName the column that tells them apart with"
-                " --column region=NAME, then choose with --region. If none does, keep one row a date,"
-                f" or add them all up with --kind {self.name}=per-period."
+                " --column region=NAME, then choose with --region. If none does, keep one row a date"
+                + ("." if kind == "level" else f", or add them all up with --kind {self.name}=per-period.")
             )
         rule = "different counts are added" if kind == "per-period" else "otherwise the largest figure stands"
         self.findings.append(f"{self.name} has several rows {on_dates(repeated)}: equal rows count once, and {rule}.")

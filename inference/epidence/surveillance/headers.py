@@ -116,6 +116,7 @@ def choose_series(
                 candidates.setdefault(meaning.series, []).append((position, meaning))
     for series, found in candidates.items():
         found = [pair for pair in found if pair[0] not in rates] or found
+        found = [pair for pair in found if not _with_suspected(names[pair[0]], found, names)]
         best = _best(series, found, names)
         if len(best) > 1:
             choice.doubts[series] = [position for position, _ in best]
@@ -205,6 +206,15 @@ def _best(series: str, found: list[tuple[int, Meaning]], names: Mapping[int, str
     if series == "deaths" and not vocabulary.diseases(names[best[0][0]]):
         return [*(pair for pair in found if vocabulary.diseases(names[pair[0]])), *best]
     return best
+
+
+def _with_suspected(name: str, found: list[tuple[int, Meaning]], names: Mapping[int, str]) -> bool:
+    """Beside "admitted_covid" and "admitted_pui", "admitted_total" also holds those who are only suspected."""
+    terms = vocabulary.terms(name)
+    if terms[1:] != ("total",):
+        return False
+    ill = any(vocabulary.terms(names[i])[:1] == terms[:1] and vocabulary.diseases(names[i]) for i, _ in found)
+    return ill and any(vocabulary.terms(n)[:1] == terms[:1] and vocabulary.is_unconfirmed(n) for n in names.values())
 
 
 def _wanted(name: str, series: Mapping[str, str]) -> Meaning | None:

@@ -72,7 +72,7 @@ FILLER = COVID | word_set(
 )
 UNCONFIRMED = word_set(
     "suspected suspect susp probable prob possible sospetto sospechosos suspeitos suspects probables provaveis"
-    " unconfirmed discarded descartados"
+    " unconfirmed discarded descartados pui"
 )
 POSITIVE = word_set("positive positives cases confirmed")
 PARTS = word_set(
