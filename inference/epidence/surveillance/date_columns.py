@@ -18,6 +18,7 @@ from epidence.surveillance.dates import parse_dates
 from epidence.surveillance.dimensions import distinct
 from epidence.surveillance.fractional_years import with_century
 from epidence.surveillance.joined_dates import MONTHS, WEEKS, Cells, When
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.request import PUBLICATION, Request
 from epidence.surveillance.tables import Table
 from epidence.surveillance.week_systems import week_system
@@ -117,7 +118,7 @@ def _unheaded(table: Table, joined: bool) -> list[int]:
 def _are_years(table: Table) -> bool:
     """Whether a first column without a header runs through years, as the names of a matrix's rows do in R."""
     texts = [text_of(row[0]) for row in table.sample]
-    years = all(re.fullmatch(r"(18|19|20)\d\d(\.\d+)?", text) for text in texts) and texts == sorted(set(texts))
+    years = all(re.fullmatch(rf"{YEARS}(\.\d+)?", text) for text in texts) and texts == sorted(set(texts))
     return numbering.is_blank(table.header[0]) and bool((years and len(texts) > 4) or with_century(texts, "", None))
 
 
@@ -177,7 +178,7 @@ def timing(table: Table, request: Request, when: When, cells: Cells, also: np.nd
         once = parse_dates(texts, name, request.date_format, table.label, request.year).values
         if again and once[0] and once[-1] and abs((once[-1] - once[0]).days) > 355 and not _has_text(table, when):
             codes, texts = np.arange(len(codes)), [texts[code] for code in codes]
-    kind = "month" if when.pattern == MONTHS else name + week_system(table) * _has_weeks(table, when)
+    kind = "month" if when.pattern == MONTHS else name + (week_system(table) if _has_weeks(table, when) else "")
     where = f'{table.label}, column "{name}"'
     try:
         found = parse_dates(texts, kind, request.date_format, where, request.year)
@@ -236,10 +237,11 @@ def choose(table: Table, request: Request, options: list[When], cells: Cells) ->
         raise failure
     best = found[0]
     for other in found[1:]:
-        shared = len(np.unique(other.dates[~np.isnat(other.dates) & ~np.isnat(best.dates)]))
+        both = ~np.isnat(other.dates) & ~np.isnat(best.dates)
+        shared = len(np.unique(other.dates[both]))
         # A second table beside the first may have more dates, but tells none of the first's rows apart.
         finer = (shared if best.days > 4 else other.days) > 2 * best.days or (best.days == 1 < other.days)
-        lag = (other.dates - best.dates).astype(int)[~np.isnat(other.dates) & ~np.isnat(best.dates)]
+        lag = (other.dates - best.dates).astype(int)[both]
         step = periods.usual_step(best.dates)
         closes = step > 1 and len(other.when.positions) == 1 and len(lag) and np.mean(lag == step - 1) > 0.4
         if other.days > best.days and (length := _mistyped_ends(best, other, lag)):

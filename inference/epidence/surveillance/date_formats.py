@@ -23,6 +23,7 @@ from epidence.surveillance.date_spellings import (
     week_reader,
     year_end,
 )
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.vocabulary import folded, terms, time_role
 
 WEEK_FORMATS = ("iso-week", "epi-week", "week-starts", "week-ends")
@@ -104,7 +105,7 @@ def likely_formats(texts: Sequence[str], header: str) -> list[tuple[str, Reader,
 
 def _outrun_months(texts: Sequence[str]) -> bool:
     """Whether dates such as "202013" or "2020-13" must be weeks, as several are past the twelfth."""
-    found = [re.fullmatch(r"(?:18|19|20)\d\d[-/_]?(\d\d)", text) for text in texts if text]
+    found = [re.fullmatch(rf"{YEARS}[-/_]?(\d\d)", text) for text in texts if text]
     parts = [int(match[1]) for match in found if match]
     return len(parts) >= 0.9 * len(found) and max(parts, default=0) <= 53 and sum(part > 12 for part in parts) > 1
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from epidence.surveillance.cells import text_of
+from epidence.surveillance.lexicon import YEARS
 from epidence.surveillance.vocabulary import folded, words
 
 DAY_ZERO = dt.date(2000, 1, 1)
@@ -177,7 +178,7 @@ def is_season(text: str) -> bool:
 
 
 def is_year_or_quarter(text: str) -> bool:
-    return bool(re.fullmatch(r"((?i:year|total) )?(18|19|20)\d\d([- ]?Q[1-4]|-(18|19|20)\d\d)?", text))
+    return bool(re.fullmatch(rf"((?i:year|total) )?{YEARS}([- ]?Q[1-4]|-{YEARS})?", text))
 
 
 def without_clock(cell: Any) -> str:

@@ -137,7 +137,7 @@ class FigureColumns:
 
     def _is_switch(self, i: int) -> bool:
         """Whether a column is 1 for long spells and otherwise 0, as one for holidays is."""
-        return lookalikes.is_switch(whole_numbers(np.array([row[i] for row in self.table.table.sample], dtype=object)))
+        return lookalikes.is_switch(self.table.first_counts(i))
 
     def _datings(self, used: Sequence[int]) -> list[When]:
         """The ways to date some columns: all, unless one shares a name with them, as "onset date" does."""

@@ -122,9 +122,15 @@ def read_line_list(table: SortedTable, given: str | None, stated: dict[str, int]
         if rows.any():
             origin = f'the dates under "{header[position]}"'
             found = dataclasses.replace(
-                whole, series=series, origin=origin, dates=dates, cells=faults, findings=findings, reported=None
+                whole,
+                series=series,
+                origin=origin,
+                dates=dates,
+                cells=faults,
+                findings=findings,
+                reported=None,
+                follows_cases=True,
             )
-            found = dataclasses.replace(found, follows_cases=True)
             columns.append(found.take(rows))
             unused = [i for i in unused if i != position]
     return _naming_unused(columns, table, unused)

@@ -21,9 +21,7 @@ def is_line_list(table: SortedTable) -> bool:
     if table.stated or table.trials or not dating or vocabulary.is_load_time(dating):
         return False
     figures = [i for i in table.numeric if not numbering.is_blank(table.header[i])]
-    if _traces_people(table):
-        return not any(_counts_people(table, i) for i in figures)
-    if (_has_own_ages(table) or _has_results(table)) and not table.nameless_counts() and not _is_panel(table):
+    if _traces_people(table) or _describes_people(table):
         return not any(_counts_people(table, i) for i in figures)
     return not any(_is_named_count(table, i) for i in figures) and _seems_a_list(table, figures)
 
@@ -45,6 +43,11 @@ def _traces_people(table: SortedTable) -> bool:
     dated = [table.header[i] for i in table.times if date_columns.has_dates(table.table, i)]
     personal = any(_PERSONAL.search(vocabulary.folded(name)) or vocabulary.event(name) for name in dated)
     return len(dated) > 2 and personal and (_has_strata(table) or _is_numbered(table))
+
+
+def _describes_people(table: SortedTable) -> bool:
+    """Whether rows have their own ages or results, and are no panel of counts."""
+    return (_has_own_ages(table) or _has_results(table)) and not table.nameless_counts() and not _is_panel(table)
 
 
 def _has_own_ages(table: SortedTable) -> bool:

@@ -16,6 +16,7 @@ from epidence.surveillance.date_formats import NAMED_FORMATS
 from epidence.surveillance.date_spellings import is_year_or_quarter, looks_like_date
 from epidence.surveillance.dimensions import Dimension, dimension, distinct, filled_down, unmerged, with_inner_places
 from epidence.surveillance.joined_dates import When
+from epidence.surveillance.lookalikes import whole_numbers
 from epidence.surveillance.request import Request
 from epidence.surveillance.tables import Table
 
@@ -116,8 +117,10 @@ class SortedTable:
         return texts if all(map(is_number, texts)) else []
 
     def _are_coordinates(self, name: str, sample: list[str]) -> bool:
+        if not _AXIS.search(name):
+            return False
         axes = {match[1].lower() for other in self.header[:200] if (match := _AXIS.search(other))}
-        return len(axes) == 2 and bool(_AXIS.search(name)) and any(re.search(r"\.\d{4}", text) for text in sample)
+        return len(axes) == 2 and any(re.search(r"\.\d{4}", text) for text in sample)
 
     def _are_links(self, i: int) -> bool:
         """Links that differ from row to row cite a figure. A few that recur are its sources."""
@@ -126,6 +129,10 @@ class SortedTable:
 
     def sample(self, i: int) -> list[str]:
         return [text_of(row[i]) for row in self.table.sample[:60] if not is_missing(row[i])]
+
+    def first_counts(self, i: int) -> np.ndarray:
+        """A rough reading of a column's first rows: NaN where a cell is not plainly a count."""
+        return whole_numbers(np.array([row[i] for row in self.table.sample], dtype=object))
 
     def has_figures(self, i: int) -> bool:
         return headers.mostly(self.table, i, is_number, empty=True)

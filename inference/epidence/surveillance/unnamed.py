@@ -76,15 +76,15 @@ def _has_deaths(table: SortedTable, choice: Choice) -> bool:
 
 def _totals(table: SortedTable, choice: Choice, free: Mapping[int, str]) -> list[int]:
     """Columns such as "Total" that hold the outcomes and more. Beside one cause's deaths, that may be all causes'."""
-
-    def first(i: int) -> np.ndarray:
-        return lookalikes.whole_numbers(np.array([row[i] for row in table.table.sample], dtype=object))
-
     outcomes = [found for name, found in choice.series.items() if name in ("deaths", "recovered")]
     if not outcomes or not all(o.plain and not vocabulary.diseases(table.header[o.position]) for o in outcomes):
         return []
-    ended = [first(found.position) for found in outcomes]
-    return [i for i, name in free.items() if vocabulary.is_value(name) and lookalikes.may_be_cases(first(i), ended)]
+    ended = [table.first_counts(found.position) for found in outcomes]
+    return [
+        i
+        for i, name in free.items()
+        if vocabulary.is_value(name) and lookalikes.may_be_cases(table.first_counts(i), ended)
+    ]
 
 
 def unread(table: SortedTable, chosen: Mapping[str, Chosen], counts: Collection[int]) -> list[int]:
@@ -139,7 +139,7 @@ def incidences(table: SortedTable, names: Mapping[int, str]) -> set[int]:
     found = {i for i, name in names.items() if vocabulary.is_incidence(name) and i not in table.stated}
 
     def first(i: int) -> np.ndarray:
-        return np.nan_to_num(lookalikes.whole_numbers(np.array([row[i] for row in table.table.sample], dtype=object)))
+        return np.nan_to_num(table.first_counts(i))
 
     def counts(i: int, rate: int) -> bool:
         meaning = vocabulary.series_meaning(names[i])
